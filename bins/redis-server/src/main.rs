@@ -1,0 +1,3 @@
+//! The `redis-server` program.
+
+fn main() {}

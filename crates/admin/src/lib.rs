@@ -1,0 +1,1 @@
+//! Cluster plans and their execution.

@@ -1,0 +1,3 @@
+//! Compiles the bus messages.
+
+fn main() {}

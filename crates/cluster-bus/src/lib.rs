@@ -1,0 +1,1 @@
+//! Cluster membership and slot ownership, and the bus that spreads them.

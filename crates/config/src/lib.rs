@@ -1,0 +1,1 @@
+//! The redis.conf grammar and the table of options.

@@ -1,0 +1,1 @@
+//! Values, databases and expiry.

@@ -1,0 +1,1 @@
+//! RESP2 and RESP3, and the mapping from keys to slots.

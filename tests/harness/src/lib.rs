@@ -1,0 +1,1 @@
+//! Starts real server processes for tests and talks to them.
