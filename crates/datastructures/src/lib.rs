@@ -5,10 +5,18 @@
 
 #![allow(unsafe_code)]
 
+mod corrupt;
 pub mod dict;
 pub mod element;
 pub mod glob;
+pub mod intset;
+pub mod items;
+pub mod listpack;
 pub mod number;
 mod prefetch;
+pub mod quicklist;
+pub mod skiplist;
+mod thin;
 
+pub use corrupt::Corrupt;
 pub use prefetch::prefetch;
