@@ -1,0 +1,50 @@
+//! Options for cluster mode.
+
+macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
+    "Cluster" {
+        /// Run as a node of a cluster.
+        cluster_enabled: bool = "no", YesNo, IMMUTABLE, EFFECTIVE;
+        /// The file in which the node keeps its view of the cluster.
+        cluster_config_file: PathBuf = "nodes.conf", Text, IMMUTABLE, EFFECTIVE;
+        /// The port of the cluster bus; 0 means `port` + 10000.
+        cluster_port: u16 = "0", PORT, IMMUTABLE, EFFECTIVE;
+        /// Milliseconds of silence after which a node is suspected to have failed.
+        cluster_node_timeout: u64 = "15000", Int(0, LONG), MUTABLE, EFFECTIVE;
+        /// Serve no keys while any slot lacks a working owner.
+        cluster_require_full_coverage: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
+        /// The address at which others reach this node.
+        cluster_announce_ip: String = "", Hostname::OrAddress, MUTABLE, EFFECTIVE;
+        /// The client port at which others reach this node; 0 means `port`.
+        cluster_announce_port: u16 = "0", PORT, MUTABLE, EFFECTIVE;
+        /// The bus port at which others reach this node; 0 means the one it listens on.
+        cluster_announce_bus_port: u16 = "0", PORT, MUTABLE, EFFECTIVE;
+        /// The TLS port at which others reach this node.
+        cluster_announce_tls_port: u16 = "0", PORT, MUTABLE, NO_TLS;
+        /// The host name that clients are told.
+        cluster_announce_hostname: String = "", Hostname::NameOnly, MUTABLE, NO_HOSTNAMES;
+        /// A name for this node in the logs of others.
+        cluster_announce_human_nodename: String = "", Text, MUTABLE, NO_HOSTNAMES;
+        /// How redirections name a node.
+        cluster_preferred_endpoint_type: EndpointType = "ip", OneOf, MUTABLE, RESTRICTED;
+        /// Answer reads while the cluster is down.
+        cluster_allow_reads_when_down: bool = "no", YesNo, MUTABLE, RESTRICTED;
+        /// Serve shard channels while the cluster is down.
+        cluster_allow_pubsubshard_when_down: bool = "yes", YesNo, MUTABLE, NO_PUBSUB;
+        /// Let spare replicas move to primaries that have none.
+        cluster_allow_replica_migration: bool = "yes", YesNo, MUTABLE, NO_REPLICAS;
+        /// The replicas that a primary keeps when one moves away.
+        cluster_migration_barrier: usize = "1", Int(0, INT), MUTABLE, NO_REPLICAS;
+        /// Never take over from a failed primary unasked.
+        cluster_replica_no_failover | "cluster-slave-no-failover": bool =
+            "no", YesNo, MUTABLE, NO_REPLICAS;
+        /// Node timeouts without its primary after which a replica is too stale to take over.
+        cluster_replica_validity_factor | "cluster-slave-validity-factor": u64 =
+            "10", Int(0, INT), MUTABLE, NO_REPLICAS;
+        /// The unsent bytes at which a bus link is dropped; 0 is no limit.
+        cluster_link_sendbuf_limit: u64 = "0", Size(0, ULONG), MUTABLE, INTERNAL;
+        /// Milliseconds between pings on the bus, for tests.
+        cluster_ping_interval: u64 = "0", Int(0, LONG), MUTABLE | HIDDEN, INTERNAL;
+    }
+}}}
+
+pub(super) use rows;

@@ -1,0 +1,66 @@
+//! Options for primaries and replicas.
+
+macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
+    "Replication" {
+        /// The primary to follow.
+        replicaof | "slaveof": Option<Primary> = "", Words(HostAndPort), IMMUTABLE, RESTRICTED;
+        /// Refuse writes with fewer healthy replicas than this.
+        min_replicas_to_write | "min-slaves-to-write": usize =
+            "0", Int(0, INT), MUTABLE, RESTRICTED;
+        /// Seconds of silence after which a replica is not healthy.
+        min_replicas_max_lag | "min-slaves-max-lag": u64 = "10", Int(0, INT), MUTABLE, NO_REPLICAS;
+        /// The user as which a replica logs in to its primary.
+        masteruser: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, NO_REPLICAS;
+        /// The password with which a replica logs in to its primary.
+        masterauth: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, NO_REPLICAS;
+        /// Answer reads while the primary is out of reach.
+        replica_serve_stale_data | "slave-serve-stale-data": bool =
+            "yes", YesNo, MUTABLE, NO_REPLICAS;
+        /// Refuse writes from a replica's clients.
+        replica_read_only | "slave-read-only": bool = "yes", YesNo, MUTABLE, NO_REPLICAS;
+        /// Sentinel promotes the lowest first, and never 0.
+        replica_priority | "slave-priority": u64 = "100", Int(0, INT), MUTABLE, NO_REPLICAS;
+        /// Let Sentinel show this replica to clients.
+        replica_announced: bool = "yes", YesNo, MUTABLE, NO_REPLICAS;
+        /// The address that a replica reports to its primary.
+        replica_announce_ip | "slave-announce-ip": String =
+            "", Hostname::OrAddress, MUTABLE, NO_REPLICAS;
+        /// The port that a replica reports to its primary.
+        replica_announce_port | "slave-announce-port": u16 = "0", PORT, MUTABLE, NO_REPLICAS;
+        /// Free the old data in the background at a full sync.
+        replica_lazy_flush | "slave-lazy-flush": bool = "no", YesNo, MUTABLE, NO_REPLICAS;
+        /// Leave eviction to the primary.
+        replica_ignore_maxmemory | "slave-ignore-maxmemory": bool =
+            "yes", YesNo, MUTABLE, NO_REPLICAS;
+        /// Keep applying the primary's writes when the disk fails.
+        replica_ignore_disk_write_errors: bool = "no", YesNo, MUTABLE, NO_REPLICAS;
+        /// What happens when a replicated or replayed command fails.
+        propagation_error_behavior: PropagationErrorBehavior =
+            "ignore", OneOf, MUTABLE, NO_REPLICAS;
+        /// How much history is kept for replicas that reconnect.
+        repl_backlog_size: usize = "1048576", Size(1, LONG), MUTABLE, NO_REPLICAS;
+        /// Seconds without replicas after which the history is freed; 0 is never.
+        repl_backlog_ttl: u64 = "3600", Int(0, LONG), MUTABLE, NO_REPLICAS;
+        /// Seconds of silence that end a replication link.
+        repl_timeout: u64 = "60", Int(1, INT), MUTABLE, NO_REPLICAS;
+        /// Seconds between a primary's pings.
+        repl_ping_replica_period | "repl-ping-slave-period": u64 =
+            "10", Int(1, INT), MUTABLE, NO_REPLICAS;
+        /// Send fewer, later packets to replicas.
+        repl_disable_tcp_nodelay: bool = "no", YesNo, MUTABLE, NO_REPLICAS;
+        /// Send a full sync straight to the socket.
+        repl_diskless_sync: bool = "yes", YesNo, MUTABLE, NO_REPLICAS;
+        /// Seconds to wait for more replicas before a full sync.
+        repl_diskless_sync_delay: u64 = "5", Int(0, INT), MUTABLE, NO_REPLICAS;
+        /// The number of replicas that ends that wait early.
+        repl_diskless_sync_max_replicas: usize = "0", Int(0, INT), MUTABLE, NO_REPLICAS;
+        /// When a replica loads a full sync straight from the socket.
+        repl_diskless_load: DisklessLoad = "disabled", OneOf, MUTABLE, NO_REPLICAS;
+        /// Delete the snapshots of full syncs when persistence is off.
+        rdb_del_sync_files: bool = "no", YesNo, MUTABLE, NO_REPLICAS;
+        /// Seconds that a shutdown waits for replicas to catch up.
+        shutdown_timeout: u64 = "10", Int(0, INT), MUTABLE, NO_REPLICAS;
+    }
+}}}
+
+pub(super) use rows;
