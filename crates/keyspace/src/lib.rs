@@ -1,1 +1,3 @@
 //! Values, databases and expiry.
+
+pub mod collections;
