@@ -17,6 +17,7 @@ pub enum Entry<'a, T: Item> {
 /// The place of an item.
 pub struct Occupied<'a, T: Item> {
     pub(super) dict: &'a mut Dict<T>,
+    pub(super) hash: KeyHash,
     pub(super) position: Position,
 }
 
@@ -71,12 +72,18 @@ impl<'a, T: Item> Occupied<'a, T> {
     /// Takes the item out.
     #[inline]
     pub fn remove(self) -> T {
+        self.vacate().0
+    }
+
+    /// Takes the item out, and keeps the place for another with the same key.
+    #[inline]
+    pub fn vacate(self) -> (T, Vacant<'a, T>) {
         let Position { index, depth, slot, item } = self.position;
         self.dict.table.get_mut(index).remove(depth, slot);
         self.dict.len -= 1;
         self.dict.shrink_step();
         // SAFETY: the dict owned the item and no longer holds its pointer.
-        unsafe { T::from_raw(item) }
+        (unsafe { T::from_raw(item) }, Vacant { dict: self.dict, hash: self.hash })
     }
 
     #[inline]
@@ -99,6 +106,6 @@ impl<'a, T: Item> Vacant<'a, T> {
         let index = dict.table.index_of(self.hash.0);
         let (depth, slot) = dict.table.get_mut(index).push(self.hash.tag(), item);
         dict.len += 1;
-        Occupied { dict, position: Position { index, depth, slot, item } }
+        Occupied { dict, hash: self.hash, position: Position { index, depth, slot, item } }
     }
 }

@@ -205,7 +205,7 @@ impl<T: Item> Dict<T> {
     pub fn entry(&mut self, key: &[u8]) -> Entry<'_, T> {
         let hash = self.hash(key);
         match self.find(hash, key) {
-            Some(position) => Entry::Occupied(Occupied { dict: self, position }),
+            Some(position) => Entry::Occupied(Occupied { dict: self, hash, position }),
             None => Entry::Vacant(Vacant { dict: self, hash }),
         }
     }

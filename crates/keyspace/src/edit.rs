@@ -1,0 +1,96 @@
+//! Changing a value in place.
+
+#![allow(unsafe_code)]
+
+use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
+
+use redoubt_datastructures::dict::Occupied;
+
+use crate::entry::Entry;
+use crate::event::Event;
+use crate::place::Books;
+use crate::value::{Stored, WrongType};
+
+/// A value open for changes. Dropping it records the event, and removes the key if the value was
+/// left empty.
+///
+/// Any mutable use counts as one change. A command that may turn out to change nothing, or several
+/// elements, says how many with [`Self::changed`]; forgetting to can only report too much.
+pub struct Edit<'a, T: Stored> {
+    value: NonNull<T>,
+    /// Taken only when dropping.
+    occupied: Option<Occupied<'a, Entry>>,
+    books: Books<'a>,
+    event: Event,
+    created: bool,
+    changes: usize,
+}
+
+impl<'a, T: Stored> Edit<'a, T> {
+    #[inline]
+    pub(crate) fn new(
+        occupied: Occupied<'a, Entry>,
+        books: Books<'a>,
+        event: Event,
+        created: bool,
+    ) -> Result<Self, WrongType> {
+        let value = occupied.get().field()?;
+        Ok(Self { value, occupied: Some(occupied), books, event, created, changes: 0 })
+    }
+
+    /// States how many elements were changed in all; zero means that nothing happened. Call it
+    /// after the last mutable use.
+    #[inline]
+    pub fn changed(&mut self, count: usize) {
+        self.changes = count;
+    }
+
+    /// Whether the key did not exist before.
+    #[inline]
+    pub fn is_new(&self) -> bool {
+        self.created
+    }
+}
+
+impl<T: Stored> Deref for Edit<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: the entry holds a `T`, and cannot move while its table is borrowed.
+        unsafe { self.value.as_ref() }
+    }
+}
+
+impl<T: Stored> DerefMut for Edit<'_, T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        self.changes = self.changes.max(1);
+        // SAFETY: as for `deref`, and the table is borrowed uniquely.
+        unsafe { self.value.as_mut() }
+    }
+}
+
+impl<T: Stored> Drop for Edit<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        let is_void = T::is_void(self);
+        if is_void && let Some(occupied) = self.occupied.take() {
+            self.books.remove(occupied);
+        }
+        match (self.created, is_void) {
+            (true, true) => {}
+            (false, false) if self.changes == 0 => {}
+            (created, removed) => {
+                if created {
+                    self.books.changed(Event::New, 0);
+                }
+                self.books.changed(self.event, self.changes.max(1) as u64);
+                if removed {
+                    self.books.changed(Event::Del, 0);
+                }
+            }
+        }
+    }
+}

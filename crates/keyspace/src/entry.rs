@@ -1,0 +1,446 @@
+//! A key and its value in one allocation.
+//!
+//! ```text
+//! | header 8 | key | value | padding to 8 | deadline 8 | position among expiring keys 4 |
+//! ```
+//!
+//! The value is a short string's bytes, an `i64`, or an aligned collection handle. The last two
+//! fields exist only if the key has a deadline. So a 16-byte key with a 16-byte value takes 40 bytes.
+
+#![allow(unsafe_code)]
+
+use std::alloc::{self, Layout};
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::ptr::{self, NonNull};
+use std::slice;
+
+use redoubt_datastructures::dict::Item;
+use redoubt_datastructures::element::Element;
+
+use crate::access::Access;
+use crate::collections::*;
+use crate::deadline::Deadline;
+use crate::value::{Kind, Stored, Value, ValueRef, WrongType, with_collections};
+
+const ALIGN: usize = 8;
+const HEADER: usize = size_of::<Header>();
+const TAIL: usize = size_of::<Tail>();
+/// The most bytes of key and string that share an allocation: what keeps it in the small classes.
+const MAX_INLINE: usize = 1024 - HEADER - TAIL;
+
+const _: () = assert!(HEADER == 8 && TAIL == 12);
+
+#[derive(Clone, Copy)]
+#[repr(C)]
+struct Header {
+    /// The [`Kind`] in the low 4 bits, then flags, and the access bits in the top 24.
+    bits: u32,
+    /// The key's length; under [`Kind::Text`], 16 bits of that and 16 of the string's length.
+    lengths: u32,
+}
+
+const KIND_BITS: u32 = 0x0f;
+const HAS_DEADLINE: u32 = 0x10;
+
+#[derive(Clone, Copy)]
+#[repr(C, packed)]
+struct Tail {
+    deadline: i64,
+    position: u32,
+}
+
+impl Header {
+    #[inline]
+    fn new(
+        kind: Kind,
+        key_len: usize,
+        text_len: usize,
+        access: Access,
+        has_deadline: bool,
+    ) -> Self {
+        let lengths = u32::try_from(key_len | text_len << 16).expect("keys are shorter than 4 GiB");
+        Self {
+            bits: access.0 << 8 | if has_deadline { HAS_DEADLINE } else { 0 } | kind as u32,
+            lengths,
+        }
+    }
+
+    #[inline]
+    fn kind(self) -> Kind {
+        // SAFETY: these bits are only ever written from a `Kind`.
+        unsafe { std::mem::transmute((self.bits & KIND_BITS) as u8) }
+    }
+
+    #[inline]
+    fn has_deadline(self) -> bool {
+        self.bits & HAS_DEADLINE != 0
+    }
+
+    #[inline]
+    fn key_len(self) -> usize {
+        (if self.kind() == Kind::Text { self.lengths & 0xffff } else { self.lengths }) as usize
+    }
+
+    #[inline]
+    fn value_offset(self) -> usize {
+        let key_end = HEADER + self.key_len();
+        if matches!(self.kind(), Kind::Int | Kind::Text) {
+            key_end
+        } else {
+            key_end.next_multiple_of(ALIGN)
+        }
+    }
+
+    #[inline]
+    fn size(self) -> usize {
+        let tail = if self.has_deadline() { TAIL } else { 0 };
+        (self.value_offset() + self.value_len() + tail).next_multiple_of(ALIGN)
+    }
+
+    #[inline]
+    fn layout(self) -> Layout {
+        // SAFETY: the alignment is a power of two, and the size is far below `isize::MAX`.
+        unsafe { Layout::from_size_align_unchecked(self.size(), ALIGN) }
+    }
+}
+
+/// The owner of a key's allocation.
+pub(crate) struct Entry(NonNull<u8>);
+
+// SAFETY: an entry alone owns its allocation, and every kind of value is `Send`.
+unsafe impl Send for Entry {}
+
+/// A key, its value and its deadline.
+#[derive(Clone, Copy)]
+pub struct EntryRef<'a>(NonNull<u8>, PhantomData<&'a Entry>);
+
+macro_rules! lay_out_values {
+    ($($collection:ident $name:literal $is_void:expr,)*) => {
+        $(const _: () = assert!(size_of::<$collection>() <= 16 && align_of::<$collection>() <= ALIGN);)*
+
+        impl Header {
+            #[inline]
+            fn value_len(self) -> usize {
+                match self.kind() {
+                    Kind::Int => size_of::<i64>(),
+                    Kind::Text => (self.lengths >> 16) as usize,
+                    Kind::Buffer => size_of::<Vec<u8>>(),
+                    $(Kind::$collection => size_of::<$collection>(),)*
+                }
+            }
+        }
+
+        impl Value<'_> {
+            #[inline]
+            fn kind_and_text_len(&self) -> (Kind, usize) {
+                match self {
+                    Self::Int(_) => (Kind::Int, 0),
+                    Self::Text(bytes) => (Kind::Text, bytes.len()),
+                    Self::Buffer(_) => (Kind::Buffer, 0),
+                    $(Self::$collection(_) => (Kind::$collection, 0),)*
+                }
+            }
+
+            /// # Safety
+            ///
+            /// `target` is the value field of an entry whose header describes this value.
+            #[inline]
+            unsafe fn write_to(self, target: NonNull<u8>) {
+                // SAFETY: the header gives the field this value's size, and aligns it for handles.
+                unsafe {
+                    match self {
+                        Self::Int(number) => target.cast().write_unaligned(number),
+                        Self::Text(bytes) => ptr::copy_nonoverlapping(bytes.as_ptr(), target.as_ptr(), bytes.len()),
+                        Self::Buffer(bytes) => target.cast().write(bytes),
+                        $(Self::$collection(value) => target.cast().write(value),)*
+                    }
+                }
+            }
+        }
+
+        impl<'a> EntryRef<'a> {
+            /// The value.
+            #[inline]
+            pub fn value(self) -> ValueRef<'a> {
+                let field = self.value_field();
+                // SAFETY: the field holds what the header's kind says, for all of 'a.
+                unsafe {
+                    match self.header().kind() {
+                        Kind::Int => ValueRef::String(Element::Int(field.cast().read_unaligned())),
+                        Kind::Text => ValueRef::String(Element::Bytes(slice::from_raw_parts(
+                            field.as_ptr(),
+                            self.header().value_len(),
+                        ))),
+                        Kind::Buffer => ValueRef::String(Element::Bytes(field.cast::<Vec<u8>>().as_ref())),
+                        $(Kind::$collection => ValueRef::$collection(field.cast().as_ref()),)*
+                    }
+                }
+            }
+
+            /// # Safety
+            ///
+            /// The caller owns the entry, and frees it without reading or dropping its value again.
+            #[inline]
+            unsafe fn take_value(self) -> Value<'a> {
+                let field = self.value_field();
+                // SAFETY: the field holds what the header's kind says, and is moved out only once.
+                unsafe {
+                    match self.header().kind() {
+                        Kind::Int | Kind::Text => self.value().to_value(),
+                        Kind::Buffer => Value::Buffer(field.cast().read()),
+                        $(Kind::$collection => Value::$collection(field.cast().read()),)*
+                    }
+                }
+            }
+        }
+    };
+}
+with_collections!(lay_out_values);
+
+impl Entry {
+    #[inline]
+    pub fn new(key: &[u8], value: Value<'_>, deadline: Option<Deadline>, access: Access) -> Self {
+        let value = match value {
+            Value::Text(bytes) if key.len() + bytes.len() > MAX_INLINE => {
+                Value::Buffer(bytes.to_vec())
+            }
+            value => value,
+        };
+        let (kind, text_len) = value.kind_and_text_len();
+        let header = Header::new(kind, key.len(), text_len, access, deadline.is_some());
+        // SAFETY: the layout is never empty, and has room for each field at the header's offsets.
+        let mut entry = unsafe {
+            let start = NonNull::new(alloc::alloc(header.layout()));
+            let start = start.unwrap_or_else(|| alloc::handle_alloc_error(header.layout()));
+            start.cast().write(header);
+            ptr::copy_nonoverlapping(key.as_ptr(), start.add(HEADER).as_ptr(), key.len());
+            value.write_to(start.add(header.value_offset()));
+            Self(start)
+        };
+        if let Some(Deadline(deadline)) = deadline {
+            entry.write_tail(Tail { deadline, position: 0 });
+        }
+        entry
+    }
+
+    #[inline]
+    pub fn view(&self) -> EntryRef<'_> {
+        EntryRef(self.0, PhantomData)
+    }
+
+    /// Stores a short string over another, if that needs no new allocation. Otherwise it gives
+    /// `value` back.
+    #[inline]
+    pub fn overwrite<'v>(&mut self, value: Value<'v>) -> Result<(), Value<'v>> {
+        let old = self.view().header();
+        let (kind, text_len) = value.kind_and_text_len();
+        let is_inline = |kind| matches!(kind, Kind::Int | Kind::Text);
+        if !is_inline(old.kind()) || !is_inline(kind) || old.key_len() + text_len > MAX_INLINE {
+            return Err(value);
+        }
+        let new =
+            Header::new(kind, old.key_len(), text_len, self.view().access(), old.has_deadline());
+        if new.size() != old.size() {
+            return Err(value);
+        }
+        *self.header_mut() = new;
+        // SAFETY: the header now describes `value`, and the old value owned nothing.
+        unsafe { value.write_to(self.view().value_field()) };
+        Ok(())
+    }
+
+    /// Sets or clears the deadline, which may move the allocation. A position is kept.
+    #[inline]
+    pub fn set_deadline(&mut self, deadline: Option<Deadline>) {
+        let (old, position) = (self.view().header(), self.view().position());
+        if old.has_deadline() != deadline.is_some() {
+            let new = Header { bits: old.bits ^ HAS_DEADLINE, ..old };
+            // SAFETY: the block has the old layout, and values may be moved bytewise.
+            let start = unsafe { alloc::realloc(self.0.as_ptr(), old.layout(), new.size()) };
+            self.0 = NonNull::new(start).unwrap_or_else(|| alloc::handle_alloc_error(new.layout()));
+            *self.header_mut() = new;
+        }
+        if let Some(Deadline(deadline)) = deadline {
+            self.write_tail(Tail { deadline, position: position.unwrap_or(0) });
+        }
+    }
+
+    /// Records where the index of expiring keys points to this entry.
+    #[inline]
+    pub fn set_position(&mut self, position: u32) {
+        if let Some(tail) = self.view().tail() {
+            self.write_tail(Tail { position, ..tail });
+        }
+    }
+
+    #[inline]
+    pub fn set_access(&mut self, access: Access) {
+        // Skipping the store keeps the cache line clean.
+        if self.view().access() != access {
+            let header = self.header_mut();
+            header.bits = access.0 << 8 | header.bits & 0xff;
+        }
+    }
+
+    /// Hands the value to `take`, and frees the rest.
+    pub fn into_value<R>(self, take: impl FnOnce(Value<'_>) -> R) -> R {
+        let entry = ManuallyDrop::new(self);
+        // SAFETY: the entry is owned here and its destructor never runs.
+        unsafe {
+            let result = take(entry.view().take_value());
+            alloc::dealloc(entry.0.as_ptr(), entry.view().header().layout());
+            result
+        }
+    }
+
+    #[inline]
+    fn header_mut(&mut self) -> &mut Header {
+        // SAFETY: an entry starts with its header, and `self` is borrowed uniquely.
+        unsafe { self.0.cast().as_mut() }
+    }
+
+    #[inline]
+    fn write_tail(&mut self, tail: Tail) {
+        if let Some(field) = self.view().tail_field() {
+            // SAFETY: the field lies within the allocation and needs no alignment.
+            unsafe { field.write(tail) };
+        }
+    }
+}
+
+impl Drop for Entry {
+    #[inline]
+    fn drop(&mut self) {
+        let header = self.view().header();
+        // SAFETY: the entry is owned, and is not used after this.
+        unsafe {
+            if !matches!(header.kind(), Kind::Int | Kind::Text) {
+                drop(self.view().take_value());
+            }
+            alloc::dealloc(self.0.as_ptr(), header.layout());
+        }
+    }
+}
+
+impl<'a> EntryRef<'a> {
+    /// The key.
+    #[inline]
+    pub fn key(self) -> &'a [u8] {
+        // SAFETY: the key follows the header, which knows its length.
+        unsafe { slice::from_raw_parts(self.0.add(HEADER).as_ptr(), self.header().key_len()) }
+    }
+
+    /// When the key expires, if ever.
+    #[inline]
+    pub fn deadline(self) -> Option<Deadline> {
+        self.tail().map(|tail| Deadline(tail.deadline))
+    }
+
+    /// Whether the deadline has passed at `now`.
+    #[inline]
+    pub fn is_expired(self, now: i64) -> bool {
+        self.deadline().is_some_and(|deadline| deadline.has_passed(now))
+    }
+
+    /// How the key has been used.
+    #[inline]
+    pub fn access(self) -> Access {
+        Access(self.header().bits >> 8)
+    }
+
+    /// The value, if it is a string.
+    #[inline]
+    pub fn string(self) -> Result<Element<'a>, WrongType> {
+        if let ValueRef::String(string) = self.value() { Ok(string) } else { Err(WrongType) }
+    }
+
+    /// The value, if it is a `T`.
+    #[inline]
+    pub fn get<T: Stored>(self) -> Result<&'a T, WrongType> {
+        // SAFETY: the field holds a `T` that does not change during 'a.
+        self.field::<T>().map(|field| unsafe { field.as_ref() })
+    }
+
+    /// The name that OBJECT ENCODING reports.
+    pub fn encoding(self) -> &'static str {
+        if self.header().kind() == Kind::Buffer { "raw" } else { self.value().encoding() }
+    }
+
+    /// The bytes allocated for the key and its value. A big collection is estimated from `samples`
+    /// of its elements.
+    pub fn memory_usage(self, samples: usize) -> usize {
+        let buffer = self.get::<Vec<u8>>().map_or(0, Vec::capacity);
+        self.header().size() + buffer + self.value().collection_bytes(samples)
+    }
+
+    /// The address of the value, if it is a `T`.
+    #[inline]
+    pub(crate) fn field<T: Stored>(self) -> Result<NonNull<T>, WrongType> {
+        (self.header().kind() == T::KIND).then(|| self.value_field().cast()).ok_or(WrongType)
+    }
+
+    #[inline]
+    pub(crate) fn position(self) -> Option<u32> {
+        self.tail().map(|tail| tail.position)
+    }
+
+    #[inline]
+    pub(crate) fn address(self) -> NonNull<u8> {
+        self.0
+    }
+
+    #[inline]
+    fn header(self) -> Header {
+        // SAFETY: an entry starts with its header.
+        unsafe { self.0.cast().read() }
+    }
+
+    #[inline]
+    fn value_field(self) -> NonNull<u8> {
+        // SAFETY: the offset is within the allocation.
+        unsafe { self.0.add(self.header().value_offset()) }
+    }
+
+    #[inline]
+    fn tail_field(self) -> Option<NonNull<Tail>> {
+        // SAFETY: with a deadline, the allocation ends in a tail.
+        self.header()
+            .has_deadline()
+            .then(|| unsafe { self.0.add(self.header().size() - TAIL).cast() })
+    }
+
+    #[inline]
+    fn tail(self) -> Option<Tail> {
+        // SAFETY: the tail is written whenever the flag is set.
+        self.tail_field().map(|field| unsafe { field.read() })
+    }
+}
+
+// SAFETY: the pointer stays valid until an `Entry` is rebuilt from it and dropped.
+unsafe impl Item for Entry {
+    type Ref<'a> = EntryRef<'a>;
+
+    #[inline]
+    fn into_raw(self) -> NonNull<u8> {
+        ManuallyDrop::new(self).0
+    }
+
+    #[inline]
+    unsafe fn from_raw(raw: NonNull<u8>) -> Self {
+        Self(raw)
+    }
+
+    #[inline]
+    unsafe fn borrow<'a>(raw: NonNull<u8>) -> EntryRef<'a> {
+        EntryRef(raw, PhantomData)
+    }
+
+    #[inline]
+    fn key<'a>(item: Self::Ref<'a>) -> &'a [u8]
+    where
+        Self: 'a,
+    {
+        item.key()
+    }
+}

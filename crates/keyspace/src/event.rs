@@ -1,0 +1,60 @@
+//! What can happen to a key, under the names that keyspace notifications use.
+
+/// The group by which `notify-keyspace-events` selects an event.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[expect(missing_docs, reason = "each is named for what it selects")]
+pub enum EventClass {
+    Generic,
+    String,
+    List,
+    Set,
+    Hash,
+    SortedSet,
+    Expired,
+    KeyMiss,
+    New,
+}
+
+macro_rules! events {
+    ($($class:ident: $($event:ident $name:literal),+;)*) => {
+        /// Something that happened to a key.
+        #[derive(Clone, Copy, Debug, Eq, PartialEq)]
+        pub enum Event {
+            $($(#[doc = concat!("`", $name, "`")] $event,)+)*
+        }
+
+        impl Event {
+            /// The name that subscribers see.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $($(Self::$event => $name,)+)*
+                }
+            }
+
+            /// The group that it belongs to.
+            pub fn class(self) -> EventClass {
+                match self {
+                    $($(Self::$event)|+ => EventClass::$class,)*
+                }
+            }
+        }
+    };
+}
+
+events! {
+    Generic: Del "del", Expire "expire", Persist "persist", RenameFrom "rename_from", RenameTo "rename_to",
+        MoveFrom "move_from", MoveTo "move_to", CopyTo "copy_to";
+    String: Set "set", SetRange "setrange", Append "append", IncrBy "incrby", IncrByFloat "incrbyfloat";
+    List: LPush "lpush", RPush "rpush", LPop "lpop", RPop "rpop", LInsert "linsert", LSet "lset",
+        LRem "lrem", LTrim "ltrim";
+    Set: SAdd "sadd", SRem "srem", SPop "spop", SInterStore "sinterstore", SUnionStore "sunionstore",
+        SDiffStore "sdiffstore";
+    Hash: HSet "hset", HDel "hdel", HIncrBy "hincrby", HIncrByFloat "hincrbyfloat";
+    SortedSet: ZAdd "zadd", ZIncr "zincr", ZRem "zrem", ZPopMin "zpopmin", ZPopMax "zpopmax",
+        ZRemRangeByScore "zremrangebyscore", ZRemRangeByRank "zremrangebyrank",
+        ZRemRangeByLex "zremrangebylex", ZInterStore "zinterstore", ZUnionStore "zunionstore",
+        ZDiffStore "zdiffstore", ZRangeStore "zrangestore";
+    Expired: Expired "expired";
+    KeyMiss: KeyMiss "keymiss";
+    New: New "new";
+}

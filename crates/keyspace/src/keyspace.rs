@@ -1,0 +1,172 @@
+//! All databases of a server.
+
+use redoubt_datastructures::dict::{Dict, KeyHash};
+
+use crate::database::{Database, Layout};
+use crate::db::Db;
+use crate::gate::{ExpiryMode, Gate, Settings, Stats};
+use crate::journal::{Change, Journal};
+use crate::place::Place;
+use crate::reclaim::{Freeing, Reclaimer};
+
+/// The data of a server.
+pub struct Keyspace {
+    pub(crate) databases: Box<[Database]>,
+    pub(crate) gate: Gate,
+    /// The database at which the expiry cycle goes on.
+    pub(crate) expiry_db: usize,
+}
+
+/// Where a key would be, for loading it into the cache in two steps before it is needed.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Probe {
+    table: u32,
+    bytes: u32,
+    hash: KeyHash,
+}
+
+impl Keyspace {
+    /// Empty databases, at Unix time `now` in milliseconds.
+    pub fn new(databases: usize, layout: Layout, now: i64) -> Self {
+        Self {
+            databases: (0..databases).map(|_| Database::new(layout)).collect(),
+            gate: Gate::new(now),
+            expiry_db: 0,
+        }
+    }
+
+    /// The databases as they are stored.
+    #[inline]
+    pub fn databases(&self) -> &[Database] {
+        &self.databases
+    }
+
+    /// Database number `index`, which must exist.
+    #[inline]
+    pub fn db(&mut self, index: usize) -> Db<'_> {
+        Db { keyspace: self, index }
+    }
+
+    /// Looks a key up for changing, without counting an access.
+    #[inline]
+    pub fn place<'a>(&'a mut self, db: usize, key: &'a [u8]) -> Place<'a> {
+        Place::find(&mut self.databases[db], &mut self.gate, db, key)
+    }
+
+    /// Unix time in milliseconds, as last set.
+    #[inline]
+    pub fn now(&self) -> i64 {
+        self.gate.now
+    }
+
+    /// Moves the time, between commands.
+    #[inline]
+    pub fn set_now(&mut self, now: i64) {
+        self.gate.now = now;
+    }
+
+    /// The options in force.
+    #[inline]
+    pub fn settings(&self) -> &Settings {
+        &self.gate.settings
+    }
+
+    /// The options, for changing.
+    pub fn settings_mut(&mut self) -> &mut Settings {
+        &mut self.gate.settings
+    }
+
+    /// Sets what reads do about expired keys.
+    pub fn set_expiry_mode(&mut self, mode: ExpiryMode) {
+        self.gate.expiry_mode = mode;
+    }
+
+    /// Sets whether accesses update the access bits, and returns the earlier setting.
+    #[inline]
+    pub fn set_touching(&mut self, touching: bool) -> bool {
+        std::mem::replace(&mut self.gate.touching, touching)
+    }
+
+    /// How many changes commands have made, ever.
+    #[inline]
+    pub fn changes(&self) -> u64 {
+        self.gate.changes
+    }
+
+    /// The record of changes.
+    #[inline]
+    pub fn journal(&mut self) -> &mut Journal {
+        &mut self.gate.journal
+    }
+
+    /// Counters for INFO.
+    pub fn stats(&self) -> Stats {
+        self.gate.stats
+    }
+
+    /// The side thread that frees big values.
+    pub fn reclaimer(&self) -> &Reclaimer {
+        &self.gate.reclaimer
+    }
+
+    /// Zeroes the counters.
+    pub fn reset_stats(&mut self) {
+        self.gate.stats = Stats::default();
+        self.gate.reclaimer.reset_stats();
+    }
+
+    /// Removes every key of a database. This counts as a change even if it had none.
+    pub fn flush(&mut self, db: usize, freeing: Freeing) {
+        let database = &mut self.databases[db];
+        let keys = database.len() as u64;
+        self.gate.changes += keys.max(1);
+        self.gate.journal.record(Change::Flushed(db));
+        if keys > 0 {
+            let old = std::mem::replace(database, Database::new(database.layout()));
+            if freeing == Freeing::Lazily {
+                self.gate.reclaimer.hand_over(Box::new(old), keys);
+            }
+        }
+    }
+
+    /// Makes two databases trade their contents.
+    pub fn swap(&mut self, a: usize, b: usize) {
+        self.databases.swap(a, b);
+        self.gate.changes += 1;
+        self.gate.journal.record(Change::Swapped(a, b));
+    }
+
+    /// Makes room for `keys` more keys before loading. Follow the load with [`Self::shrink_to_fit`].
+    pub fn reserve(&mut self, db: usize, keys: usize) {
+        if let [table] = &mut *self.databases[db].tables {
+            table.reserve(keys);
+        }
+    }
+
+    /// Gives back room that was reserved for keys that never came.
+    pub fn shrink_to_fit(&mut self) {
+        self.databases
+            .iter_mut()
+            .flat_map(|database| &mut database.tables)
+            .for_each(Dict::shrink_to_fit);
+    }
+
+    /// Starts loading the bucket of `key`.
+    #[inline]
+    pub fn prefetch_bucket(&self, db: usize, key: &[u8]) -> Probe {
+        /// The header, and as much of a value as usually matters.
+        const AROUND_KEY: usize = 24;
+        let database = &self.databases[db];
+        let table = database.table_of(key);
+        let hash = database.tables[table].hash(key);
+        database.tables[table].prefetch_bucket(hash);
+        Probe { table: table as u32, bytes: (key.len() + AROUND_KEY) as u32, hash }
+    }
+
+    /// Starts loading the entry, once its bucket has had time to arrive.
+    #[inline]
+    pub fn prefetch_entry(&self, db: usize, probe: Probe) {
+        self.databases[db].tables[probe.table as usize]
+            .prefetch_item(probe.hash, probe.bytes as usize);
+    }
+}
