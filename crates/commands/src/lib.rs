@@ -1,1 +1,24 @@
 //! The command table and the data commands.
+//!
+//! A data command is a plain function from [`Args`] to a reply, and one row in its family's
+//! `rows`. Commands that need a connection or the server have their rows in [`hosted`], and the
+//! server supplies their functions.
+
+#![forbid(unsafe_code)]
+
+mod args;
+mod context;
+mod databases;
+mod effects;
+mod error;
+mod hosted;
+mod keys;
+mod long_double;
+mod scan;
+mod strings;
+pub mod table;
+
+pub use args::{Args, Keyword};
+pub use context::Context;
+pub use effects::Effects;
+pub use error::{Error, Outcome};

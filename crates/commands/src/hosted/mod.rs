@@ -1,0 +1,4 @@
+//! The rows of commands that need a connection or the server, which supplies their functions.
+
+pub(crate) mod connection;
+pub(crate) mod server;

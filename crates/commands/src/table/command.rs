@@ -1,0 +1,193 @@
+//! One row of the command table, and how a row is written.
+
+use super::{Categories, Flags, Group, KeyFlags, KeySpec};
+use crate::{Args, Context, Error, Outcome};
+
+/// The function of a data command.
+pub type DataHandler = fn(&mut Context<'_>, Args<'_>) -> Outcome;
+
+/// Finds a command's keys where specs cannot: their positions, and what is done with each.
+pub type KeyFinder = fn(&[&[u8]]) -> Vec<(usize, KeyFlags)>;
+
+/// What runs a command.
+#[derive(Clone, Copy, Debug)]
+pub enum Handler {
+    /// A function of the data alone.
+    Data(DataHandler),
+    /// The server, which binds a function to the command's name.
+    Hosted,
+    /// Nothing: the command only has subcommands.
+    Container,
+    /// A listing of the subcommands beside this one, made from their rows.
+    Help,
+}
+
+/// Everything that is known about a command or subcommand.
+#[derive(Debug)]
+pub struct Command {
+    /// Its place in [`super::all`], for arrays with something for each command.
+    pub id: usize,
+    /// In lower case; a subcommand's is `command|subcommand`.
+    pub name: &'static str,
+    /// The number of words with the name, or if negative the least number.
+    pub arity: i32,
+    /// What runs it.
+    pub handler: Handler,
+    /// How it behaves.
+    pub flags: Flags,
+    /// Its ACL categories.
+    pub categories: Categories,
+    /// Its chapter in the manual.
+    pub group: Group,
+    /// Where its keys are.
+    pub key_specs: Vec<KeySpec>,
+    /// Finds the keys exactly, where the specs only approximate.
+    pub key_finder: Option<KeyFinder>,
+    /// How many words of a request are the name: two for a subcommand.
+    pub name_words: usize,
+    /// Hints for clients and proxies.
+    pub tips: &'static [&'static str],
+    /// The Redis version that introduced it.
+    pub since: &'static str,
+    /// Its arguments: `WORD`, `name`, `[optional]`, `<one | other>` and `repeated [repeated ...]`.
+    pub syntax: &'static str,
+    /// What it does, in a sentence.
+    pub summary: &'static str,
+    /// Its subcommands.
+    pub subcommands: Vec<&'static Command>,
+}
+
+/// Starts the row of a data command.
+pub(crate) fn row(name: &'static str, arity: i32, handler: DataHandler) -> Command {
+    Command::new(name, arity, Handler::Data(handler))
+}
+
+/// Starts the row of a command that the server runs.
+pub(crate) fn hosted(name: &'static str, arity: i32) -> Command {
+    Command::new(name, arity, Handler::Hosted)
+}
+
+/// Starts the row of a command that only has subcommands. Theirs are rows like any other.
+pub(crate) fn container(name: &'static str) -> Command {
+    Command::new(name, -2, Handler::Container)
+}
+
+/// The row of a HELP subcommand.
+pub(crate) fn help(name: &'static str, since: &'static str) -> Command {
+    Command::new(name, 2, Handler::Help).flags(Flags::LOADING | Flags::STALE).docs(
+        since,
+        "",
+        "List the subcommands.",
+    )
+}
+
+impl Command {
+    fn new(name: &'static str, arity: i32, handler: Handler) -> Self {
+        Self {
+            id: 0,
+            name,
+            arity,
+            handler,
+            flags: Flags::empty(),
+            categories: Categories::empty(),
+            group: Group::Server,
+            key_specs: Vec::new(),
+            key_finder: None,
+            name_words: name.split('|').count(),
+            tips: &[],
+            since: "",
+            syntax: "",
+            summary: "",
+            subcommands: Vec::new(),
+        }
+    }
+
+    pub(crate) fn flags(self, flags: Flags) -> Self {
+        Self { flags: self.flags | flags, ..self }
+    }
+
+    /// Adds categories beyond those that the flags and the group imply.
+    pub(crate) fn categories(self, categories: Categories) -> Self {
+        Self { categories, ..self }
+    }
+
+    /// The first argument is a key.
+    pub(crate) fn key(self, flags: KeyFlags) -> Self {
+        let position = self.name_words;
+        self.keys(KeySpec::at(position, flags))
+    }
+
+    pub(crate) fn keys(mut self, spec: KeySpec) -> Self {
+        self.key_specs.push(spec);
+        self.flags
+            .set(Flags::MOVABLE_KEYS, self.key_specs.iter().any(|spec| spec.fixed().is_none()));
+        self
+    }
+
+    pub(crate) fn key_finder(self, finder: KeyFinder) -> Self {
+        Self { key_finder: Some(finder), ..self }
+    }
+
+    pub(crate) fn tips(self, tips: &'static [&'static str]) -> Self {
+        Self { tips, ..self }
+    }
+
+    pub(crate) fn docs(
+        self,
+        since: &'static str,
+        syntax: &'static str,
+        summary: &'static str,
+    ) -> Self {
+        Self { since, syntax, summary, ..self }
+    }
+
+    /// Refuses a request of `words` words that is too short or too long.
+    #[inline]
+    pub fn check_arity(&self, words: usize) -> Outcome {
+        let arity = self.arity.unsigned_abs() as usize;
+        if words == arity || (self.arity < 0 && words > arity) {
+            Ok(())
+        } else {
+            Err(Error::Arity(self.name))
+        }
+    }
+
+    /// The subcommand with this name in any letter case.
+    pub fn subcommand(&self, name: &[u8]) -> Option<&'static Command> {
+        self.subcommands
+            .iter()
+            .copied()
+            .find(|sub| sub.name.as_bytes()[self.name.len() + 1..].eq_ignore_ascii_case(name))
+    }
+
+    /// Calls `visit` with each key of a request and what is done with it, and tells whether the
+    /// request was well formed enough for all to be found. Shard channels count as keys, with
+    /// [`KeyFlags::NOT_KEY`].
+    #[inline]
+    pub fn visit_keys<'a>(
+        &self,
+        args: &[&'a [u8]],
+        mut visit: impl FnMut(&'a [u8], KeyFlags),
+    ) -> bool {
+        self.key_specs.iter().all(|spec| {
+            spec.positions(args)
+                .map(|positions| positions.for_each(|at| visit(args[at], spec.flags)))
+                .is_some()
+        })
+    }
+
+    /// The keys of a request with exact flags, for access checks and COMMAND GETKEYS.
+    pub fn exact_keys<'a>(&self, args: &[&'a [u8]]) -> Option<Vec<(&'a [u8], KeyFlags)>> {
+        if let Some(find) = self.key_finder {
+            return Some(find(args).into_iter().map(|(at, flags)| (args[at], flags)).collect());
+        }
+        let mut keys = Vec::new();
+        self.visit_keys(args, |key, flags| keys.push((key, flags))).then_some(keys)
+    }
+
+    /// The first key, the last and the step, as COMMAND has always reported them.
+    pub fn legacy_key_range(&self) -> (isize, isize, usize) {
+        let ranges = self.key_specs.iter().filter_map(KeySpec::fixed);
+        ranges.reduce(|(first, ..), (_, last, step)| (first, last, step)).unwrap_or_default()
+    }
+}

@@ -1,0 +1,91 @@
+//! The command table. Dispatch, COMMAND, cluster routing and the help texts all read these rows.
+
+mod command;
+mod flags;
+mod index;
+mod key_spec;
+
+use std::sync::LazyLock;
+
+pub use command::{Command, DataHandler, Handler, KeyFinder};
+pub use flags::{Categories, Flags, Group, KeyFlags};
+pub use index::Index;
+pub use key_spec::{Begin, Extent, KeySpec};
+
+use crate::{databases, hosted, keys, strings};
+
+/// What a family needs to write its rows.
+pub(crate) mod rows {
+    pub(crate) use super::command::{container, help, hosted, row};
+    pub(crate) use super::{Categories, Command, Flags as F, KeyFlags as K, KeySpec};
+
+    pub const RANDOM: &str = "nondeterministic_output";
+    pub const UNORDERED: &str = "nondeterministic_output_order";
+    pub const ALL_NODES: &str = "request_policy:all_nodes";
+    pub const ALL_SHARDS: &str = "request_policy:all_shards";
+    pub const MULTI_SHARD: &str = "request_policy:multi_shard";
+    pub const SPECIAL_REQUEST: &str = "request_policy:special";
+    pub const ALL_SUCCEEDED: &str = "response_policy:all_succeeded";
+    pub const SUMMED: &str = "response_policy:agg_sum";
+    pub const SPECIAL_RESPONSE: &str = "response_policy:special";
+}
+
+fn families() -> Vec<(Group, Vec<Command>)> {
+    vec![
+        (Group::String, strings::rows()),
+        (Group::Generic, keys::rows()),
+        (Group::Connection, hosted::connection::rows()),
+        (Group::Server, databases::rows()),
+        (Group::Server, hosted::server::rows()),
+    ]
+}
+
+static TABLE: LazyLock<Vec<&'static Command>> = LazyLock::new(|| {
+    let mut rows: Vec<Command> = Vec::new();
+    for (group, family) in families() {
+        for mut command in family {
+            command.group = group;
+            command.categories |= command.flags.implied_categories();
+            if !matches!(command.handler, Handler::Container) {
+                command.categories |= group.implied_categories();
+            }
+            rows.push(command);
+        }
+    }
+    // Subcommands come first, so that their parents can point to them.
+    rows.sort_by_key(|command| (command.name_words == 1, command.name));
+    let mut table: Vec<&'static Command> = Vec::new();
+    for mut command in rows {
+        command.id = table.len();
+        command.subcommands =
+            table.iter().copied().filter(|sub| parent_name(sub) == Some(command.name)).collect();
+        table.push(Box::leak(Box::new(command)));
+    }
+    table
+});
+
+fn parent_name(command: &Command) -> Option<&'static str> {
+    command.name.split_once('|').map(|(parent, _)| parent)
+}
+
+/// Every command and subcommand, in the order of their ids.
+pub fn all() -> &'static [&'static Command] {
+    &TABLE
+}
+
+/// Every command that is not a subcommand, by name.
+pub fn top_level() -> impl Iterator<Item = &'static Command> + Clone {
+    all().iter().copied().filter(|command| command.name_words == 1)
+}
+
+/// The lines of a HELP subcommand's reply.
+pub fn help_lines(help: &Command) -> Vec<String> {
+    let parent = parent_name(help).unwrap_or(help.name);
+    let mut lines =
+        vec![format!("{} <subcommand> [<arg> ...]. The subcommands are:", parent.to_uppercase())];
+    for sub in all().iter().filter(|sub| parent_name(sub) == Some(parent)) {
+        let usage = format!("{} {}", sub.name[parent.len() + 1..].to_uppercase(), sub.syntax);
+        lines.extend([usage.trim_end().to_owned(), format!("    {}", sub.summary)]);
+    }
+    lines
+}
