@@ -1,1 +1,34 @@
 //! Cluster membership and slot ownership, and the bus that spreads them.
+//!
+//! [`Cluster`] is one node's view and all of the logic. It does no I/O: [`Event`]s and the time go
+//! in, and [`Batch`]es and the next deadline come out. [`Transport`] carries the batches out on a
+//! side thread, over gRPC and into the [`NodesFile`].
+
+#![forbid(unsafe_code)]
+
+mod address;
+mod cluster;
+mod id;
+mod io;
+mod message;
+mod slot_map;
+mod slot_set;
+mod store;
+mod transport;
+mod wire;
+
+pub use address::Address;
+pub use cluster::{Cluster, EpochError, MessageCounts, Settings, SlotError, Summary, TooManyNodes};
+pub use id::{Epoch, NodeId, ShardId};
+pub use io::{Action, Batch, Event, LinkId, Origin, Snapshot};
+pub use message::{Body, Gossip, Heartbeat, Message};
+pub use slot_map::SlotMap;
+pub use slot_set::{SlotRange, SlotSet};
+pub use store::{Damage, FileError, Flags, Member, NodeLine, NodesFile, Stored};
+pub use transport::Transport;
+
+/// The most nodes that a cluster can have. Introductions beyond it are ignored.
+pub const MAX_NODES: usize = 4096;
+
+/// How far above its client port a node's bus listens, unless it is told otherwise.
+pub const BUS_PORT_OFFSET: u16 = 10_000;

@@ -1,0 +1,150 @@
+//! The side thread that carries out batches: it saves `nodes.conf` and runs the gRPC links.
+//!
+//! Every queue is bounded. When events are not taken, links stop being read; when batches are not
+//! done, [`Transport::reserve`] waits; a link whose peer does not read is closed.
+
+mod inbound;
+mod links;
+mod outbound;
+#[cfg(test)]
+mod tests;
+
+use std::net::{IpAddr, TcpListener};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::{io, thread};
+
+use tokio::sync::mpsc;
+use tracing::{info, warn};
+
+use crate::{Action, Batch, Event, NodesFile, Snapshot};
+use links::Links;
+
+const BATCH_QUEUE: usize = 64;
+const EVENT_QUEUE: usize = 256;
+
+/// The handle to the bus thread, which ends when the last clone is dropped.
+#[derive(Clone, Debug)]
+pub struct Transport {
+    batches: mpsc::Sender<Batch>,
+    file: Arc<Mutex<NodesFile>>,
+    links: Arc<Links>,
+}
+
+impl Transport {
+    /// Starts the thread. What happens on the bus arrives at the returned receiver.
+    pub fn start(
+        listeners: Vec<TcpListener>,
+        file: NodesFile,
+        loopback_only: bool,
+    ) -> io::Result<(Self, mpsc::Receiver<Event>)> {
+        let (batches, batch_queue) = mpsc::channel(BATCH_QUEUE);
+        let (events, event_queue) = mpsc::channel(EVENT_QUEUE);
+        let links = Arc::new(Links::new(events, loopback_only));
+        let file = Arc::new(Mutex::new(file));
+        let mut worker =
+            Worker { links: links.clone(), file: file.clone(), bound: Vec::new(), unsaved: None };
+        for listener in &listeners {
+            listener.set_nonblocking(true)?;
+            worker.bound.push(listener.local_addr()?.ip());
+        }
+
+        // The runtime is made on its own thread, since the caller's may not be allowed to drop one.
+        let (report, started) = std::sync::mpsc::sync_channel(1);
+        thread::Builder::new().name("cluster-bus".into()).spawn(move || {
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+            let listening = runtime.and_then(|runtime| {
+                runtime.block_on(async { inbound::listen(listeners, &worker.links) })?;
+                Ok(runtime)
+            });
+            match listening {
+                Ok(runtime) => {
+                    let _ = report.send(Ok(()));
+                    runtime.block_on(worker.run(batch_queue));
+                }
+                Err(error) => drop(report.send(Err(error))),
+            }
+        })?;
+        started.recv().map_err(io::Error::other)??;
+        Ok((Self { batches, file, links }, event_queue))
+    }
+
+    /// Waits for room for one batch.
+    pub async fn reserve(&self) -> io::Result<mpsc::Permit<'_, Batch>> {
+        self.batches.reserve().await.map_err(|_| io::Error::other("the cluster bus has stopped"))
+    }
+
+    /// Saves the latest snapshot on the calling thread, for a reply that promises it is on disk.
+    pub fn save_now(&self, snapshot: &Snapshot) -> io::Result<()> {
+        lock(&self.file).save(snapshot)
+    }
+
+    /// Sets whether nodes on other machines are refused, on open links too.
+    pub fn set_loopback_only(&self, loopback_only: bool) {
+        self.links.loopback_only.store(loopback_only, Relaxed);
+    }
+
+    /// How many links were closed because their peer did not read them.
+    pub fn overflowed_links(&self) -> u64 {
+        self.links.overflowed.load(Relaxed)
+    }
+}
+
+struct Worker {
+    links: Arc<Links>,
+    file: Arc<Mutex<NodesFile>>,
+    bound: Vec<IpAddr>,
+    /// What could not be saved. While there is any, the node says nothing.
+    unsaved: Option<Snapshot>,
+}
+
+impl Worker {
+    async fn run(mut self, mut batches: mpsc::Receiver<Batch>) {
+        while let Some(Batch { now, save, after_save }) = batches.recv().await {
+            now.into_iter().for_each(|action| self.act(action));
+            let was_failing = self.unsaved.is_some();
+            if let Some(snapshot) = save.or(self.unsaved.take()) {
+                self.save(snapshot, was_failing).await;
+            }
+            after_save.into_iter().for_each(|action| self.act(action));
+            // Lets the links drain, so that a run of batches cannot fill their queues.
+            tokio::task::yield_now().await;
+        }
+    }
+
+    async fn save(&mut self, snapshot: Snapshot, was_failing: bool) {
+        let (file, copy) = (self.file.clone(), snapshot.clone());
+        let saving = tokio::task::spawn_blocking(move || {
+            let mut file = lock(&file);
+            if file.covers(&copy) { Ok(()) } else { file.save(&copy) }
+        });
+        let result = saving.await.unwrap_or_else(|error| Err(error.into()));
+        match (&result, was_failing) {
+            (Err(error), false) => warn!(
+                "Cannot save the cluster configuration: {error}. This node stays silent on the bus \
+                 until it can."
+            ),
+            (Ok(()), true) => info!("The cluster configuration can be saved again"),
+            _ => {}
+        }
+        self.unsaved = result.is_err().then_some(snapshot);
+    }
+
+    fn act(&self, action: Action) {
+        match action {
+            Action::Connect(link, address) => {
+                outbound::connect(&self.links, link, address, &self.bound)
+            }
+            Action::Send(link, message) if self.unsaved.is_none() => {
+                self.links.send(link, &message)
+            }
+            Action::Send(..) => {}
+            Action::Close(link) => self.links.close(link),
+        }
+    }
+}
+
+/// A panic aborts the process, so a poisoned lock guards nothing half done.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
