@@ -1,1 +1,6 @@
-//! Reading and writing RDB files.
+//! Keeps the keyspace on disk, in Redis's formats. It knows nothing of sockets or commands.
+
+#![forbid(unsafe_code)]
+
+mod atomic_file;
+pub mod rdb;

@@ -1,0 +1,250 @@
+//! Reads a whole snapshot into a keyspace.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use redoubt_datastructures::Corrupt;
+use redoubt_keyspace::{Access, AccessPolicy, Deadline, Keyspace, Value};
+
+use super::decode::{Decoded, Decoder};
+use super::error::{Cause, Fault, LoadError, Result, Unsupported};
+use super::format::{FIRST_VERSION_WITH_CHECKSUM, NEWEST_REDIS_VERSION, VALKEY_VERSION, opcode};
+use super::input::Input;
+
+/// Keys are stored this many at a time, so that their buckets' cache misses overlap.
+const BATCH: usize = 16;
+/// A file earns room in the tables for one key per this many of its bytes, whatever counts it
+/// states. That keeps a damaged count from taking more memory than the file's own size.
+const FILE_BYTES_PER_RESERVED_KEY: u64 = 16;
+/// The length of the mark that ends a transfer, which `redis-cli --rdb -` leaves in its output.
+const TRANSFER_MARK_BYTES: u64 = 40;
+
+/// What a load found.
+#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+pub struct LoadReport {
+    /// The version of the format.
+    pub version: u32,
+    /// The keys that are now in the keyspace.
+    pub keys_loaded: u64,
+    /// The keys that were dropped because their deadline had passed.
+    pub keys_expired: u64,
+    /// The keys that were dropped because they held a collection without elements.
+    pub keys_empty: u64,
+}
+
+/// Adds the keys in the file at `path` to `keyspace`, whose time and settings must be current. The
+/// file is only read.
+pub fn load_file(
+    path: impl AsRef<Path>,
+    keyspace: &mut Keyspace,
+) -> std::result::Result<LoadReport, LoadError> {
+    let path = path.as_ref();
+    let file = File::open(path).map_err(|error| match error.kind() {
+        // A link that leads nowhere is more likely a missing volume than a first start.
+        io::ErrorKind::NotFound if !path.is_symlink() => LoadError::Missing,
+        _ => LoadError::Open(error),
+    })?;
+    let size = file.metadata().map_err(LoadError::Open)?.len();
+    load(file, size, keyspace)
+}
+
+/// Like [`load_file`], from the first `size` bytes of `source`.
+pub fn load(
+    mut source: impl Read,
+    size: u64,
+    keyspace: &mut Keyspace,
+) -> std::result::Result<LoadReport, LoadError> {
+    Loader::new(Input::new(&mut source, size), keyspace).run()
+}
+
+/// A key that has been read and is yet to be stored. Its buffers serve one key after another.
+#[derive(Default)]
+struct Pending {
+    key: Vec<u8>,
+    /// The value, unless `value` has it.
+    text: Vec<u8>,
+    value: Option<Value<'static>>,
+    notes: Notes,
+    /// Where the key's record ends.
+    offset: u64,
+}
+
+/// What the records before a key say about it.
+#[derive(Clone, Copy, Default)]
+struct Notes {
+    deadline: Option<Deadline>,
+    access: Option<Access>,
+}
+
+struct Loader<'a> {
+    input: Input<'a>,
+    decoder: Decoder,
+    keyspace: &'a mut Keyspace,
+    db: usize,
+    notes: Notes,
+    batch: [Pending; BATCH],
+    batch_len: usize,
+    reservable_keys: u64,
+    report: LoadReport,
+    /// The offset and the key of a fault in a key.
+    culprit: Option<(u64, Vec<u8>)>,
+}
+
+impl<'a> Loader<'a> {
+    fn new(input: Input<'a>, keyspace: &'a mut Keyspace) -> Self {
+        Self {
+            reservable_keys: input.remaining() / FILE_BYTES_PER_RESERVED_KEY,
+            input,
+            decoder: Decoder::new(keyspace.settings().limits),
+            keyspace,
+            db: 0,
+            notes: Notes::default(),
+            batch: Default::default(),
+            batch_len: 0,
+            report: LoadReport::default(),
+            culprit: None,
+        }
+    }
+
+    fn run(mut self) -> std::result::Result<LoadReport, LoadError> {
+        let outcome = self.header().and_then(|()| self.records()).and_then(|()| self.trailer());
+        self.keyspace.shrink_to_fit();
+        outcome.map(|()| self.report).map_err(|Fault(cause)| {
+            let (offset, key) = self.culprit.unzip();
+            LoadError::Unreadable {
+                offset: offset.unwrap_or(self.input.offset()),
+                key,
+                cause: *cause,
+            }
+        })
+    }
+
+    fn header(&mut self) -> Result<()> {
+        const NOT_RDB: Corrupt = Corrupt("this is not an RDB file: its signature is wrong");
+        let header: [u8; 9] = self.input.array()?;
+        let (digits, known) = match header.strip_prefix(b"VALKEY") {
+            Some(digits) => (digits, VALKEY_VERSION..=VALKEY_VERSION),
+            None => (header.strip_prefix(b"REDIS").ok_or(NOT_RDB)?, 1..=NEWEST_REDIS_VERSION),
+        };
+        let add_digit = |number, digit: &u8| Some(number * 10 + char::from(*digit).to_digit(10)?);
+        let version = digits.iter().try_fold(0, add_digit).ok_or(NOT_RDB)?;
+        self.report.version = version;
+        if known.contains(&version) { Ok(()) } else { Err(Unsupported::Version(version).into()) }
+    }
+
+    fn records(&mut self) -> Result<()> {
+        let (now, policy) = (self.keyspace.now(), self.keyspace.settings().access_policy);
+        loop {
+            match self.input.byte()? {
+                tag @ ..opcode::SLOT_INFO => self.key(tag)?,
+                opcode::DEADLINE_MS => {
+                    self.notes.deadline = Some(Deadline(i64::from_le_bytes(self.input.array()?)));
+                }
+                opcode::DEADLINE_SECONDS => {
+                    let seconds = i32::from_le_bytes(self.input.array()?);
+                    self.notes.deadline = Some(Deadline(i64::from(seconds) * 1000));
+                }
+                opcode::IDLE => {
+                    let seconds = self.input.number()?;
+                    if policy == AccessPolicy::Recency {
+                        self.notes.access = Some(Access::from_idle_seconds(seconds, now));
+                    }
+                }
+                opcode::FREQUENCY => {
+                    let counter = self.input.byte()?;
+                    if policy != AccessPolicy::Recency {
+                        self.notes.access = Some(Access::from_frequency(counter, now));
+                    }
+                }
+                opcode::SELECT_DB => self.select_db()?,
+                opcode::RESIZE_DB => {
+                    let (keys, _expiring) = (self.input.number()?, self.input.number()?);
+                    let keys = keys.min(self.reservable_keys);
+                    self.reservable_keys -= keys;
+                    self.keyspace.reserve(self.db, keys as usize);
+                }
+                opcode::SLOT_INFO => {
+                    let (_slot, _keys, _expiring) =
+                        (self.input.number()?, self.input.number()?, self.input.number()?);
+                }
+                opcode::AUX => {
+                    let (mut name, mut value) = (Vec::new(), Vec::new());
+                    self.input.string(&mut name)?;
+                    self.input.string(&mut value)?;
+                }
+                opcode::MODULE_AUX => return Err(Unsupported::module(self.input.number()?).into()),
+                opcode::FUNCTION | opcode::FUNCTION_PRERELEASE => {
+                    return Err(Unsupported::Functions.into());
+                }
+                opcode::END => return self.store_batch(),
+            }
+        }
+    }
+
+    fn select_db(&mut self) -> Result<()> {
+        self.store_batch()?;
+        let (index, databases) = (self.input.number()?, self.keyspace.databases().len());
+        if index >= databases as u64 {
+            return Err(Cause::NoSuchDatabase { index, databases }.into());
+        }
+        self.db = index as usize;
+        Ok(())
+    }
+
+    #[inline]
+    fn key(&mut self, tag: u8) -> Result<()> {
+        let pending = &mut self.batch[self.batch_len];
+        self.input.string(&mut pending.key)?;
+        if u32::try_from(pending.key.len()).is_err() {
+            return Err(Corrupt("a key is 4 GiB or longer").into());
+        }
+        self.keyspace.prefetch_bucket(self.db, &pending.key);
+        let decoded =
+            self.decoder.value(&mut self.input, tag, &mut pending.text).inspect_err(|_| {
+                self.culprit = Some((self.input.offset(), pending.key.clone()));
+            })?;
+        pending.notes = std::mem::take(&mut self.notes);
+        pending.offset = self.input.offset();
+
+        let has_expired =
+            pending.notes.deadline.is_some_and(|end| end.has_passed(self.keyspace.now()));
+        match decoded {
+            Decoded::Empty => self.report.keys_empty += 1,
+            _ if has_expired => self.report.keys_expired += 1,
+            Decoded::Text => self.batch_len += 1,
+            Decoded::Owned(value) => {
+                pending.value = Some(value);
+                self.batch_len += 1;
+            }
+        }
+        if self.batch_len == BATCH { self.store_batch() } else { Ok(()) }
+    }
+
+    fn store_batch(&mut self) -> Result<()> {
+        for pending in &mut self.batch[..std::mem::take(&mut self.batch_len)] {
+            let place = self.keyspace.place(self.db, &pending.key);
+            if place.exists() {
+                self.culprit = Some((pending.offset, pending.key.clone()));
+                return Err(Corrupt("the key occurs twice").into());
+            }
+            let value = pending.value.take().unwrap_or_else(|| Value::string(&pending.text));
+            place.load(value, pending.notes.deadline, pending.notes.access);
+            self.report.keys_loaded += 1;
+        }
+        Ok(())
+    }
+
+    fn trailer(&mut self) -> Result<()> {
+        let computed = self.input.checksum();
+        let has_checksum = self.report.version >= FIRST_VERSION_WITH_CHECKSUM;
+        let stored = if has_checksum { u64::from_le_bytes(self.input.array()?) } else { 0 };
+        match stored {
+            // Without a checksum, only the size tells the real end from a damaged byte.
+            0 if matches!(self.input.remaining(), 0 | TRANSFER_MARK_BYTES) => Ok(()),
+            0 => Err(Corrupt("data follows the end mark").into()),
+            _ if stored == computed => Ok(()),
+            _ => Err(Cause::Checksum { stored, computed }.into()),
+        }
+    }
+}

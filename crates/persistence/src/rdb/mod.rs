@@ -1,0 +1,27 @@
+//! RDB, the snapshot format.
+//!
+//! There are three layers, each with a reading and a writing half, and each unaware of those above:
+//!
+//! | layer | reading | writing |
+//! | --- | --- | --- |
+//! | the file: header, databases, keys, deadlines, checksum | `load` | `save` |
+//! | one value | `decode`, `legacy` | `encode` |
+//! | lengths and strings, buffered and summed | `input` | `output` |
+//!
+//! The reader trusts nothing. It allocates for a length only when that many bytes are left in the
+//! source, and every packed structure is checked in full before it is used.
+
+mod decode;
+mod encode;
+mod error;
+mod format;
+mod input;
+mod legacy;
+mod load;
+mod lzf;
+mod output;
+mod save;
+
+pub use error::{Cause, LoadError, Unsupported};
+pub use load::{LoadReport, load, load_file};
+pub use save::{SaveOptions, save, save_file};
