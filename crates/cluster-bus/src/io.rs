@@ -1,8 +1,8 @@
 //! What passes between the state machine and whoever does its I/O.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 
-use crate::{Message, NodeId, Stored};
+use crate::{Host, Message, NodeId, Stored};
 
 /// One connection between two nodes. An ID is never used twice.
 #[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
@@ -30,14 +30,14 @@ pub enum Event {
     /// A link could not be opened, or has ended.
     Closed(LinkId),
     /// A message arrived.
-    Received(LinkId, Origin, Message),
+    Received(LinkId, Origin, Box<Message>),
 }
 
 /// Something to do on the network. An action on a link that has ended does nothing.
 #[derive(Clone, Debug)]
 pub enum Action {
-    /// Opens a link.
-    Connect(LinkId, SocketAddr),
+    /// Opens a link to this bus port.
+    Connect(LinkId, Host, u16),
     /// Sends a message, which may be lost.
     Send(LinkId, Message),
     /// Ends a link.

@@ -17,7 +17,7 @@ mod store;
 mod transport;
 mod wire;
 
-pub use address::Address;
+pub use address::{Address, Host, HostName};
 pub use cluster::{Cluster, EpochError, MessageCounts, Settings, SlotError, Summary, TooManyNodes};
 pub use id::{Epoch, NodeId, ShardId};
 pub use io::{Action, Batch, Event, LinkId, Origin, Snapshot};

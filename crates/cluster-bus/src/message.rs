@@ -31,7 +31,7 @@ pub struct Heartbeat {
     pub config_epoch: Epoch,
     /// The sender's shard.
     pub shard: ShardId,
-    /// The sender's address. Without an IP address, the one that the message came from holds.
+    /// The sender's address. Without a host, the one that the message came from holds.
     pub address: Address,
     /// The slots that the sender claims.
     pub slots: SlotSet,

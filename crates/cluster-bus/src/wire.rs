@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use crate::{
-    Address, Body, Epoch, Gossip, Heartbeat, MAX_NODES, Message, NodeId, ShardId, SlotRange,
+    Address, Body, Epoch, Gossip, Heartbeat, Host, MAX_NODES, Message, NodeId, ShardId, SlotRange,
     SlotSet,
 };
 
@@ -14,7 +14,7 @@ pub(crate) mod proto {
 const VERSION: u32 = 1;
 
 /// Room for the largest valid message: every node, and every second slot.
-pub(crate) const MAX_MESSAGE_BYTES: usize = 320 << 10;
+pub(crate) const MAX_MESSAGE_BYTES: usize = 512 << 10;
 
 /// Why a message was refused.
 #[derive(Debug, Eq, PartialEq, thiserror::Error)]
@@ -53,12 +53,12 @@ fn encode_heartbeat(heartbeat: &Heartbeat) -> proto::Heartbeat {
 }
 
 fn encode_address(address: Address) -> proto::Address {
-    let ip = match address.ip {
-        Some(IpAddr::V4(ip)) => ip.octets().to_vec(),
-        Some(IpAddr::V6(ip)) => ip.octets().to_vec(),
-        None => Vec::new(),
-    };
-    proto::Address { ip, port: address.port.into(), bus_port: address.bus_port.into() }
+    let host = address.host.map(|host| match host {
+        Host::Ip(IpAddr::V4(ip)) => proto::address::Host::Ip(ip.octets().to_vec()),
+        Host::Ip(IpAddr::V6(ip)) => proto::address::Host::Ip(ip.octets().to_vec()),
+        Host::Name(name) => proto::address::Host::Name(name.as_str().to_owned()),
+    });
+    proto::Address { host, port: address.port.into(), bus_port: address.bus_port.into() }
 }
 
 /// The message in `envelope`, or nothing if it is of a kind that only a newer node knows.
@@ -85,7 +85,7 @@ fn decode_heartbeat(heartbeat: proto::Heartbeat) -> Result<Heartbeat, Refusal> {
         return Err(Refusal::Invalid("gossip"));
     }
     let gossip = |gossip: proto::Gossip| {
-        let address = decode_address(gossip.address).filter(|address| address.ip.is_some());
+        let address = decode_address(gossip.address).filter(|address| address.host.is_some());
         Ok(Gossip {
             id: NodeId(decode_name(gossip.id)?),
             address: address.ok_or(Refusal::Invalid("gossip"))?,
@@ -108,13 +108,16 @@ fn decode_name(bytes: Vec<u8>) -> Result<[u8; 20], Refusal> {
 
 fn decode_address(address: Option<proto::Address>) -> Option<Address> {
     let address = address?;
-    let ip = match address.ip.len() {
-        0 => None,
-        4 => Some(IpAddr::from(<[u8; 4]>::try_from(address.ip).ok()?)),
-        _ => Some(IpAddr::from(<[u8; 16]>::try_from(address.ip).ok()?)),
+    let host = match address.host {
+        None => None,
+        Some(proto::address::Host::Name(name)) => Some(Host::parse(&name)?),
+        Some(proto::address::Host::Ip(bytes)) => Some(Host::Ip(match bytes[..] {
+            [a, b, c, d] => [a, b, c, d].into(),
+            _ => <[u8; 16]>::try_from(bytes).ok()?.into(),
+        })),
     };
     let (port, bus_port) = (address.port.try_into().ok()?, address.bus_port.try_into().ok()?);
-    Some(Address { ip, port, bus_port })
+    Some(Address { host, port, bus_port })
 }
 
 fn decode_slots(bounds: &[u32]) -> Option<SlotSet> {
@@ -130,15 +133,17 @@ pub(crate) mod tests {
     use prost::Message as _;
     use redoubt_protocol::Slot;
 
+    use super::proto::address::Host::{Ip, Name};
     use super::*;
 
     pub(crate) fn ping(nodes: usize) -> Message {
-        let address = Address { ip: "::1".parse().ok(), port: 55535, bus_port: 65535 };
+        let host = Host::parse(&"h".repeat(Host::MAX_NAME));
+        let address = Address { host, port: 55535, bus_port: 65535 };
         let heartbeat = Heartbeat {
             current_epoch: Epoch::new(9).unwrap(),
             config_epoch: Epoch::new(7).unwrap(),
             shard: ShardId([2; 20]),
-            address: Address { ip: None, ..address },
+            address: Address { host: None, ..address },
             slots: Slot::all().step_by(2).collect(),
             gossip: vec![Gossip { id: NodeId([3; 20]), address, suspected: true }; nodes],
         };
@@ -175,7 +180,12 @@ pub(crate) mod tests {
         check("ID", |heartbeat| heartbeat.gossip[0].id.clear());
         check("address", |heartbeat| heartbeat.address = None);
         check("address", |heartbeat| heartbeat.address.as_mut().unwrap().port = 65536);
-        check("address", |heartbeat| heartbeat.address.as_mut().unwrap().ip = vec![1; 5]);
+        check("address", |heartbeat| {
+            heartbeat.address.as_mut().unwrap().host = Some(Ip(vec![1; 5]))
+        });
+        check("address", |heartbeat| {
+            heartbeat.address.as_mut().unwrap().host = Some(Name("a\n".into()))
+        });
         check("slots", |heartbeat| heartbeat.slots = vec![1]);
         check("slots", |heartbeat| heartbeat.slots = vec![2, 1]);
         check("slots", |heartbeat| heartbeat.slots = vec![0, 16384]);

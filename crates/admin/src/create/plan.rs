@@ -130,7 +130,7 @@ impl Plan {
             if !line.connected || line.flags.suspected || line.flags.failed {
                 return Some(format!("{here} does not reach {}", line.member.address));
             }
-            if line.member.address.ip.is_none() && self.shards.len() > 1 {
+            if line.member.address.host.is_none() && self.shards.len() > 1 {
                 return Some(format!("{here} does not know the address of {endpoint}"));
             }
             if line.slots != *slots {

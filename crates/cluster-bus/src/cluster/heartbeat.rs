@@ -105,7 +105,7 @@ impl Cluster {
             self.follow(
                 sender,
                 address_of(&heartbeat, origin),
-                heartbeat.address.ip.is_some(),
+                heartbeat.address.host.is_some(),
                 now,
             );
             self.believe(sender, heartbeat, now);
@@ -161,7 +161,7 @@ impl Cluster {
     ) {
         let others = self.peers.values();
         let others =
-            others.filter(|p| Some(p.member.id) != receiver && p.member.address.ip.is_some());
+            others.filter(|p| Some(p.member.id) != receiver && p.member.address.host.is_some());
         let told = match telling {
             Telling::None => Vec::new(),
             Telling::Sample => {
@@ -187,5 +187,5 @@ impl Cluster {
 }
 
 fn address_of(heartbeat: &Heartbeat, origin: Origin) -> Address {
-    Address { ip: heartbeat.address.ip.or(Some(origin.remote)), ..heartbeat.address }
+    Address { host: heartbeat.address.host.or(Some(origin.remote.into())), ..heartbeat.address }
 }

@@ -57,11 +57,11 @@ impl Link {
     fn open_if_due(&mut self, outbox: &mut Outbox, node: NodeId, address: Address, now: Instant) {
         if let Self::Down { retry_at } = *self
             && retry_at <= now
-            && let Some(bus) = address.bus()
+            && let Some(host) = address.host
         {
             outbox.links_opened += 1;
             let id = LinkId::Outbound(node, outbox.links_opened);
-            outbox.actions.push(Action::Connect(id, bus));
+            outbox.actions.push(Action::Connect(id, host, address.bus_port));
             *self = Self::Opening { id, since: now };
         }
     }

@@ -17,7 +17,7 @@ use tracing::{info, warn};
 use super::Cluster;
 use super::link::Link;
 use super::peer::{News, Peer};
-use crate::{Address, Gossip, MAX_NODES, Member, NodeId};
+use crate::{Address, Gossip, Host, MAX_NODES, Member, NodeId};
 
 const MIN_MEETING_TIME: Duration = Duration::from_secs(1);
 /// How many peers a node tells when gossip has brought it a new member.
@@ -82,7 +82,7 @@ impl Cluster {
             match self.peers.get(&id).map(|peer| &peer.member.address) {
                 None => learned |= self.add_member(id, address, now),
                 // Hearsay counts only against an address that has stopped working.
-                Some(held) if !suspected && (held.ip.is_none() || self.peers[&id].suspected) => {
+                Some(held) if !suspected && (held.host.is_none() || self.peers[&id].suspected) => {
                     self.relocate(id, address, now);
                 }
                 Some(_) => {}
@@ -106,7 +106,7 @@ impl Cluster {
         added
     }
 
-    /// Takes in that a member has spoken from `address`, whose IP address it either `announced` or
+    /// Takes in that a member has spoken from `address`, whose host it either `announced` or
     /// merely sent from.
     pub(super) fn follow(
         &mut self,
@@ -119,7 +119,7 @@ impl Cluster {
         match &mut peer.link {
             // A host with several addresses may send from one and be reached at another.
             Link::Open { .. } if !announced && !peer.suspected => {
-                address.ip = peer.member.address.ip
+                address.host = peer.member.address.host
             }
             Link::Down { retry_at } => {
                 *retry_at = now;
@@ -154,13 +154,13 @@ impl Cluster {
 
     pub(super) fn refresh_own_address(&mut self) {
         let old = self.myself.address;
-        let ip = self.settings.address.ip.or(self.observed_ip).or(old.ip);
-        self.myself.address = Address { ip, ..self.settings.address };
+        let host = self.settings.address.host.or(self.observed_ip.map(Host::Ip)).or(old.host);
+        self.myself.address = Address { host, ..self.settings.address };
         if self.myself.address != old {
             self.mark_unsaved();
         }
-        if ip != old.ip {
-            info!("IP address for this node updated to {}", self.myself.address.host());
+        if host != old.host {
+            info!("IP address for this node updated to {}", self.myself.address.host_text());
         }
     }
 }

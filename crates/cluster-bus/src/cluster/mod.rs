@@ -39,7 +39,7 @@ const NEWS_DELAY: Duration = Duration::from_millis(5);
 /// What an operator has configured.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub struct Settings {
-    /// The ports that others are told. Without an IP address, the node learns its own.
+    /// The ports that others are told. Without a host, the node learns its own.
     pub address: Address,
     /// How long a node may be silent before it is suspected.
     pub node_timeout: Duration,
@@ -123,7 +123,7 @@ impl Cluster {
         match event {
             Event::Connected(link) => self.link_opened(link, now),
             Event::Closed(link) => self.link_closed(link, now),
-            Event::Received(link, origin, message) => self.receive(link, origin, message, now),
+            Event::Received(link, origin, message) => self.receive(link, origin, *message, now),
         }
     }
 

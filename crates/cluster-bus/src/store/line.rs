@@ -124,7 +124,7 @@ impl fmt::Display for NodeLine {
             (flags.suspected, "fail?"),
             (flags.failed, "fail"),
             (flags.handshake, "handshake"),
-            (member.address.ip.is_none() && !flags.myself, "noaddr"),
+            (member.address.host.is_none() && !flags.myself, "noaddr"),
         ];
         let names: Vec<_> = names.iter().filter(|(set, _)| *set).map(|(_, name)| *name).collect();
         write!(f, " {} ", names.join(","))?;

@@ -115,7 +115,7 @@ impl Links {
                 Err(status) => return debug!("Bus link with {} ended: {status}", origin.remote),
             };
             match wire::decode(envelope) {
-                Ok(Some(message)) => self.report(Event::Received(id, origin, message)).await,
+                Ok(Some(message)) => self.report(Event::Received(id, origin, message.into())).await,
                 Ok(None) => {}
                 Err(refusal) => return self.warn(origin.remote, &refusal),
             }

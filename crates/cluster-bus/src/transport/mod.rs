@@ -132,8 +132,8 @@ impl Worker {
 
     fn act(&self, action: Action) {
         match action {
-            Action::Connect(link, address) => {
-                outbound::connect(&self.links, link, address, &self.bound)
+            Action::Connect(link, host, port) => {
+                outbound::connect(&self.links, link, host, port, self.bound.clone())
             }
             Action::Send(link, message) if self.unsaved.is_none() => {
                 self.links.send(link, &message)

@@ -1,9 +1,10 @@
 //! The links that this node opens.
 
 use std::error::Error;
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::sync::Arc;
 
+use tokio::net::lookup_host;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
 use tonic::transport::Endpoint;
@@ -13,34 +14,43 @@ use super::links::Links;
 use crate::wire::MAX_MESSAGE_BYTES;
 use crate::wire::proto::Envelope;
 use crate::wire::proto::bus_client::BusClient;
-use crate::{Event, LinkId, Origin};
+use crate::{Event, Host, LinkId, Origin};
 
 /// Starts to open a link. The state machine closes it if that takes too long.
-pub(super) fn connect(links: &Arc<Links>, id: LinkId, address: SocketAddr, bound: &[IpAddr]) {
+pub(super) fn connect(links: &Arc<Links>, id: LinkId, host: Host, port: u16, bound: Vec<IpAddr>) {
     let (link, outgoing) = links.register(id);
-    let (links, source) = (links.clone(), source_for(address.ip(), bound));
+    let links = links.clone();
     link.spawn(async move {
-        if !links.allows(address.ip()) {
-            return;
+        match open(&links, host, port, &bound, outgoing).await {
+            Ok((remote, incoming)) => {
+                links.report(Event::Connected(id)).await;
+                links.read(id, Origin { remote, local: None }, incoming).await;
+            }
+            Err(error) => debug!("Cannot open a bus link to {host}:{port}: {error:?}"),
         }
-        let incoming = match open(address, source, outgoing).await {
-            Ok(incoming) => incoming,
-            Err(error) => return debug!("Cannot open a bus link to {address}: {error:?}"),
-        };
-        links.report(Event::Connected(id)).await;
-        links.read(id, Origin { remote: address.ip(), local: None }, incoming).await;
     });
 }
 
 async fn open(
-    address: SocketAddr,
-    source: Option<IpAddr>,
+    links: &Links,
+    host: Host,
+    port: u16,
+    bound: &[IpAddr],
     outgoing: ReceiverStream<Envelope>,
-) -> Result<Streaming<Envelope>, Box<dyn Error + Send + Sync>> {
-    let endpoint = Endpoint::from_shared(format!("http://{address}"))?;
-    let channel = endpoint.tcp_nodelay(true).local_address(source).connect().await?;
-    let mut client = BusClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
-    Ok(client.exchange(outgoing).await?.into_inner())
+) -> Result<(IpAddr, Streaming<Envelope>), Box<dyn Error + Send + Sync>> {
+    let mut failure = "it has no address that is allowed".into();
+    for address in lookup_host((host.to_string(), port)).await?.filter(|at| links.allows(at.ip())) {
+        let endpoint = Endpoint::from_shared(format!("http://{address}"))?.tcp_nodelay(true);
+        match endpoint.local_address(source_for(address.ip(), bound)).connect().await {
+            Ok(channel) => {
+                let mut client =
+                    BusClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
+                return Ok((address.ip(), client.exchange(outgoing).await?.into_inner()));
+            }
+            Err(error) => failure = error.into(),
+        }
+    }
+    Err(failure)
 }
 
 /// The address to connect from. A peer looks for this node at the address that its messages come

@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::store::file::tests::snapshot;
 use crate::wire::tests::ping;
-use crate::{LinkId, MAX_NODES, NodeId};
+use crate::{Host, LinkId, MAX_NODES, NodeId};
 
 const LINK: LinkId = LinkId::Outbound(NodeId([9; 20]), 1);
 
@@ -32,9 +32,13 @@ impl End {
 
     async fn linked_pair() -> (Self, Self) {
         let (mut near, far) = (Self::start(), Self::start());
-        near.act(Action::Connect(LINK, far.address)).await;
+        near.act(far.dial(LINK)).await;
         assert!(matches!(near.next().await, Event::Connected(LINK)));
         (near, far)
+    }
+
+    fn dial(&self, link: LinkId) -> Action {
+        Action::Connect(link, self.address.ip().into(), self.address.port())
     }
 
     async fn act(&self, action: Action) {
@@ -60,11 +64,18 @@ async fn a_link_carries_messages_both_ways_until_it_is_closed() {
     let (mut near, mut far) = End::linked_pair().await;
     near.act(Action::Send(LINK, ping(1))).await;
     let Event::Received(inbound, origin, message) = far.next().await else { panic!() };
-    assert_eq!((message, origin.local), (ping(1), Some(far.address.ip())));
+    assert_eq!((*message, origin.local), (ping(1), Some(far.address.ip())));
     far.act(Action::Send(inbound, ping(2))).await;
-    assert!(matches!(near.next().await, Event::Received(LINK, _, message) if message == ping(2)));
+    assert!(matches!(near.next().await, Event::Received(LINK, _, message) if *message == ping(2)));
     near.act(Action::Close(LINK)).await;
     assert!(matches!(far.next().await, Event::Closed(link) if link == inbound));
+}
+
+#[tokio::test]
+async fn a_host_name_is_resolved() {
+    let (mut near, far) = (End::start(), End::start());
+    near.act(Action::Connect(LINK, Host::parse("localhost").unwrap(), far.address.port())).await;
+    assert!(matches!(near.next().await, Event::Connected(LINK)));
 }
 
 #[tokio::test]
@@ -95,13 +106,13 @@ async fn nothing_is_said_while_the_state_cannot_be_saved() {
     let (mut near, mut far) = End::linked_pair().await;
     let obstacle = near.folder.path().join("nodes.conf.tmp");
     fs::create_dir(&obstacle).unwrap();
-    let probe = Action::Connect(LinkId::Outbound(NodeId([9; 20]), 2), far.address);
+    let probe = far.dial(LinkId::Outbound(NodeId([9; 20]), 2));
     near.save_then(1, vec![Action::Send(LINK, ping(1)), probe]).await;
     assert!(matches!(near.next().await, Event::Connected(_)));
 
     fs::remove_dir(&obstacle).unwrap();
     near.save_then(2, vec![Action::Send(LINK, ping(2))]).await;
-    assert!(matches!(far.next().await, Event::Received(.., message) if message == ping(2)));
+    assert!(matches!(far.next().await, Event::Received(.., message) if *message == ping(2)));
     let saved = fs::read_to_string(near.folder.path().join("nodes.conf")).unwrap();
     assert_eq!(saved, snapshot(2).stored.to_string());
 }

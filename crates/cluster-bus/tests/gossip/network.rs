@@ -14,7 +14,7 @@ use redoubt_protocol::Slot;
 
 pub const NODE_TIMEOUT: Duration = Duration::from_secs(15);
 const SETTINGS: Settings = Settings {
-    address: Address { ip: None, port: 7000, bus_port: 17000 },
+    address: Address { host: None, port: 7000, bus_port: 17000 },
     node_timeout: NODE_TIMEOUT,
     require_full_coverage: true,
 };
@@ -89,7 +89,7 @@ impl Network {
     }
 
     pub fn meet(&mut self, node: usize, other: usize) {
-        let address = Address { ip: Some(self.nodes[other].ip), ..SETTINGS.address };
+        let address = Address { host: Some(self.nodes[other].ip.into()), ..SETTINGS.address };
         self.nodes[node].cluster.meet(address, self.now).unwrap();
     }
 
@@ -136,7 +136,10 @@ impl Network {
             |c: &Cluster| clusters().all(|o| c.member(o.myself().id) == Some(o.myself()));
         let healthy = |line: &NodeLine| line.connected && !line.flags.suspected;
         epochs.len() == self.nodes.len()
-            && self.nodes.iter().all(|node| node.cluster.myself().address.ip == Some(node.ip))
+            && self
+                .nodes
+                .iter()
+                .all(|node| node.cluster.myself().address.host == Some(node.ip.into()))
             && clusters().all(|c| c.is_up() && c.slots() == self.nodes[0].cluster.slots())
             && clusters().all(knows_all)
             && (0..self.nodes.len()).all(|node| self.lines(node).iter().all(healthy))
@@ -194,9 +197,8 @@ impl Network {
 
     fn act(&mut self, node: usize, action: Action) {
         match action {
-            Action::Connect(link, address) => {
-                match self.nodes.iter().position(|other| other.running && other.ip == address.ip())
-                {
+            Action::Connect(link, host, _) => {
+                match self.nodes.iter().position(|other| other.running && host == other.ip.into()) {
                     Some(other) if self.is_cut(node, other) => {}
                     Some(other) => {
                         self.serial += 1;
@@ -214,7 +216,7 @@ impl Network {
                 let Some(&((other, _), _)) = self.wires.get(&(node, link)) else { return };
                 let local = matches!(link, LinkId::Outbound(..)).then_some(self.nodes[other].ip);
                 let origin = Origin { remote: self.nodes[node].ip, local };
-                self.transmit((node, link), |link| Event::Received(link, origin, message));
+                self.transmit((node, link), |link| Event::Received(link, origin, message.into()));
             }
             Action::Close(link) => self.close((node, link)),
         }
