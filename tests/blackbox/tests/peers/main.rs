@@ -1,0 +1,1 @@
+//! Redoubt together with real Redis and Valkey servers, tools and client libraries.

@@ -1,0 +1,1 @@
+//! One server, through its sockets, files and signals.
