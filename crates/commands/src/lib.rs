@@ -7,14 +7,19 @@
 #![forbid(unsafe_code)]
 
 mod args;
+mod collections;
 mod context;
 mod databases;
 mod effects;
 mod error;
+mod hashes;
 mod hosted;
 mod keys;
+mod lists;
 mod long_double;
 mod scan;
+mod sets;
+mod sorted_sets;
 mod strings;
 pub mod table;
 

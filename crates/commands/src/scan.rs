@@ -11,7 +11,6 @@ use crate::{Args, Error};
 pub(crate) enum Scanned {
     Keys,
     Hash,
-    #[expect(dead_code)]
     Members,
 }
 

@@ -12,7 +12,7 @@ pub use flags::{Categories, Flags, Group, KeyFlags};
 pub use index::Index;
 pub use key_spec::{Begin, Extent, KeySpec};
 
-use crate::{databases, hosted, keys, strings};
+use crate::{databases, hashes, hosted, keys, lists, sets, sorted_sets, strings};
 
 /// What a family needs to write its rows.
 pub(crate) mod rows {
@@ -33,6 +33,10 @@ pub(crate) mod rows {
 fn families() -> Vec<(Group, Vec<Command>)> {
     vec![
         (Group::String, strings::rows()),
+        (Group::List, lists::rows()),
+        (Group::Hash, hashes::rows()),
+        (Group::Set, sets::rows()),
+        (Group::SortedSet, sorted_sets::rows()),
         (Group::Generic, keys::rows()),
         (Group::Connection, hosted::connection::rows()),
         (Group::Server, databases::rows()),

@@ -1,6 +1,11 @@
 //! The data commands, run against a keyspace with no server around it.
 
+mod collections;
+mod hashes;
 mod keys;
+mod lists;
 mod script;
+mod sets;
+mod sorted_sets;
 mod strings;
 mod table;

@@ -11,8 +11,8 @@
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
 use redoubt_commands::table::{Handler, Index};
-use redoubt_commands::{Args, Context, Effects};
-use redoubt_keyspace::{Change, Keyspace, Layout};
+use redoubt_commands::{Args, Context, Effects, Outcome};
+use redoubt_keyspace::{Change, Keyspace, Layout, Limits};
 use redoubt_protocol::{Frame, FrameCodec, Reply, Version, words};
 
 pub struct Session {
@@ -30,6 +30,13 @@ pub fn check(transcript: &str) {
     Session::new().check(transcript);
 }
 
+/// Runs `transcript` twice: with small collections in their compact encodings, and without.
+#[track_caller]
+pub fn check_in_both_encodings(transcript: &str) {
+    check(transcript);
+    Session::without_compact_encodings().check(transcript);
+}
+
 impl Session {
     pub fn new() -> Self {
         let (mut keyspace, mut effects) =
@@ -44,6 +51,19 @@ impl Session {
             effects,
             rng: SmallRng::seed_from_u64(1),
         }
+    }
+
+    pub fn without_compact_encodings() -> Self {
+        let mut session = Self::new();
+        session.keyspace.settings_mut().limits = Limits {
+            hash_max_listpack_entries: 0,
+            set_max_intset_entries: 0,
+            set_max_listpack_entries: 0,
+            zset_max_listpack_entries: 0,
+            list_max_listpack_size: 1,
+            ..Limits::default()
+        };
+        session
     }
 
     #[track_caller]
@@ -75,6 +95,22 @@ impl Session {
 
     /// Runs one command, written as it would be typed.
     pub fn run(&mut self, command: &str) -> Frame {
+        let mut reply = Reply::new(self.version);
+        if let Err(error) = self.execute(command, &mut reply) {
+            return Frame::Error(String::from_utf8_lossy(&error.text()).into_owned());
+        }
+        let [frame] = frames(reply.bytes()).try_into().expect("exactly one reply");
+        frame
+    }
+
+    /// Whether a command gives up on a reply of more than `limit` bytes.
+    pub fn overflows(&mut self, command: &str, limit: usize) -> bool {
+        let mut reply = Reply::new(self.version);
+        reply.set_limit(limit);
+        self.execute(command, &mut reply).is_ok() && reply.overflowed()
+    }
+
+    fn execute(&mut self, command: &str, reply: &mut Reply) -> Outcome {
         let words = words::split(command.as_bytes()).unwrap();
         let args: Vec<&[u8]> = words.iter().map(Vec::as_slice).collect();
         let command = self.index.resolve(&args).expect("a known command");
@@ -83,10 +119,9 @@ impl Session {
         };
         self.effects.clear();
         self.keyspace.journal().clear();
-        let mut reply = Reply::new(self.version);
         let mut cx = Context {
             db: self.keyspace.db(self.db),
-            reply: &mut reply,
+            reply,
             effects: &mut self.effects,
             rng: &mut self.rng,
             max_string_len: 1 << 20,
@@ -95,14 +130,10 @@ impl Session {
             .check_arity(args.len())
             .and_then(|()| cx.run(handler, Args::new(&args, command.name_words)));
         self.db = cx.db.index();
-        if let Err(error) = outcome {
-            return Frame::Error(String::from_utf8_lossy(&error.text()).into_owned());
-        }
-        let [frame] = frames(reply.bytes()).try_into().expect("exactly one reply");
-        frame
+        outcome
     }
 
-    fn effects(&self) -> Vec<String> {
+    pub fn effects(&self) -> Vec<String> {
         let words = |effect: Frame| {
             effect
                 .as_array()

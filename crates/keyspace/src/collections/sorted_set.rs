@@ -92,6 +92,19 @@ impl SortedSet {
         Self(Encoding::Skiplist(Box::new(Skiplist::with_capacity(members.min(MAX_RESERVED)))))
     }
 
+    /// The set of these distinct members, in a listpack if one holds them. Rising order is fastest.
+    pub fn from_distinct(members: &[(Element<'_>, f64)], limits: &Limits) -> Self {
+        let mut set = Self::with_capacity(members.len(), limits);
+        let is_long = |(member, _): &(Element, f64)| member.len() > limits.zset_max_listpack_value;
+        if set.as_listpack().is_some() && members.iter().any(is_long) {
+            set.unpack();
+        }
+        for &(member, score) in members {
+            member.with_bytes(|member| set.insert(member, score, limits));
+        }
+        set
+    }
+
     /// Adopts members and scores in turn.
     pub fn from_listpack(pairs: Listpack, limits: &Limits) -> Result<Self, Corrupt> {
         if !pairs.len().is_multiple_of(2) {
