@@ -1,0 +1,61 @@
+//! The kinds of measurement. Each turns a fresh server and a workload into one figure per column.
+
+mod expiry;
+mod memory;
+mod throughput;
+
+use std::time::Duration;
+
+pub use expiry::EXPIRY;
+pub use memory::MEMORY;
+pub use throughput::THROUGHPUT;
+
+use crate::Result;
+use crate::load::{Generator, Step};
+use crate::subject::Subject;
+use crate::workloads::Workload;
+
+/// A kind of measurement, and the table that reports it.
+pub struct Experiment {
+    /// The name that selects its workloads on the command line.
+    pub group: &'static str,
+    /// The table's heading.
+    pub heading: &'static str,
+    /// What `measure` gives, in order.
+    pub columns: &'static [Column],
+    /// Runs one round.
+    pub measure: fn(&Trial<'_>) -> Result<Vec<f64>>,
+}
+
+/// A figure's title, its number of decimals, and which way is better.
+pub struct Column(pub &'static str, pub usize, pub Better);
+
+/// Which of two figures wins.
+#[derive(Clone, Copy)]
+pub enum Better {
+    Higher,
+    Lower,
+    Neither,
+}
+
+/// One round of one workload on one server.
+pub struct Trial<'a> {
+    pub subject: &'a Subject,
+    pub workload: &'a Workload,
+    pub items: u64,
+    pub duration: Duration,
+}
+
+impl Trial<'_> {
+    /// Readies the server and measures it.
+    pub fn run(&self) -> Result<Vec<f64>> {
+        (self.workload.prepare)(self.subject)?;
+        (self.workload.experiment.measure)(self)
+    }
+
+    /// Sends `step` once for each item. The few connections and short pipelines keep the server's
+    /// buffers out of its memory figures, and are closed afterwards.
+    fn for_each_item(&self, step: Step<'_>) -> Result {
+        Generator::connect(self.subject, 4, 64)?.for_each_item(step, self.items)
+    }
+}

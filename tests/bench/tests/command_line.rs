@@ -1,0 +1,37 @@
+//! Runs the benchmark at a tiny size, to show that it works and not how fast anything is.
+
+use std::process::{Command, Output};
+
+fn bench(args: &[&str]) -> Output {
+    Command::new(env!("CARGO_BIN_EXE_redoubt-bench")).args(args).output().unwrap()
+}
+
+#[test]
+#[ignore = "needs the peers"]
+fn every_workload_gets_the_replies_that_it_expects() {
+    let ours = redoubt_harness::program("redis-server");
+    let peer = redoubt_harness::peers::program(redoubt_harness::peers::REDIS_8, "redis-server");
+    let servers = ["--server", ours.to_str().unwrap(), "--peer", peer.to_str().unwrap()];
+    let output =
+        bench(&[&servers[..], &["--rounds=1", "--seconds=0.1", "--keys=1000", "all"]].concat());
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let report = String::from_utf8(output.stdout).unwrap();
+    for part in ["## Throughput", "## Memory", "## Stalls", "| Redoubt ", "| Redis 8.2", "x** |"] {
+        assert!(report.contains(part), "no {part:?} in:\n{report}");
+    }
+}
+
+#[test]
+fn mistakes_are_explained_before_anything_is_built() {
+    let cases: [(&[&str], &str); 4] = [
+        (&["gets"], "there is no workload \"gets\""),
+        (&["--peer", "/"], "not a program"),
+        (&["--seconds", "nan"], "not a number from 0.1 to 3600"),
+        (&["--rounds", "0"], "--rounds"),
+    ];
+    for (args, message) in cases {
+        let output = bench(args);
+        assert!(!output.status.success());
+        assert!(String::from_utf8_lossy(&output.stderr).contains(message), "{output:?}");
+    }
+}
