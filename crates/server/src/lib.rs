@@ -1,1 +1,27 @@
 //! Listeners, connections and the event loop.
+//!
+//! One thread owns a `Server` and runs a task for each connection, one that accepts, and one for
+//! periodic work. A task borrows the server only while it is polled, so nothing is locked.
+
+mod client;
+mod clients;
+mod clock;
+mod cron;
+mod execute;
+mod hosted;
+mod info;
+mod log;
+mod net;
+mod process;
+mod saving;
+mod server;
+mod shutdown;
+mod startup;
+mod stats;
+
+pub use startup::{StartError, run};
+
+/// Redoubt's own version.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+/// The version of Redis whose behaviour this server has.
+pub const REDIS_VERSION: &str = "7.4.0";

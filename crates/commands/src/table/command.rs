@@ -41,6 +41,8 @@ pub struct Command {
     pub group: Group,
     /// Where its keys are.
     pub key_specs: Vec<KeySpec>,
+    /// The first and last of the keys at fixed places, and their step; zeros if there is none.
+    pub key_range: (isize, isize, usize),
     /// Finds the keys exactly, where the specs only approximate.
     pub key_finder: Option<KeyFinder>,
     /// How many words of a request are the name: two for a subcommand.
@@ -92,6 +94,7 @@ impl Command {
             categories: Categories::empty(),
             group: Group::Server,
             key_specs: Vec::new(),
+            key_range: (0, 0, 0),
             key_finder: None,
             name_words: name.split('|').count(),
             tips: &[],
@@ -119,8 +122,11 @@ impl Command {
 
     pub(crate) fn keys(mut self, spec: KeySpec) -> Self {
         self.key_specs.push(spec);
-        self.flags
-            .set(Flags::MOVABLE_KEYS, self.key_specs.iter().any(|spec| spec.fixed().is_none()));
+        match spec.fixed() {
+            Some(range) if self.key_range.0 == 0 => self.key_range = range,
+            Some((_, last, _)) => self.key_range.1 = last,
+            None => self.flags |= Flags::MOVABLE_KEYS,
+        }
         self
     }
 
@@ -185,9 +191,12 @@ impl Command {
         self.visit_keys(args, |key, flags| keys.push((key, flags))).then_some(keys)
     }
 
-    /// The first key, the last and the step, as COMMAND has always reported them.
-    pub fn legacy_key_range(&self) -> (isize, isize, usize) {
-        let ranges = self.key_specs.iter().filter_map(KeySpec::fixed);
-        ranges.reduce(|(first, ..), (_, last, step)| (first, last, step)).unwrap_or_default()
+    /// The keys of a request that lie at fixed places: a quick answer that is enough for a hint.
+    #[inline]
+    pub fn fixed_keys<'a>(&self, args: &[&'a [u8]]) -> impl Iterator<Item = &'a [u8]> {
+        let (first, last, step) = self.key_range;
+        let end = if last < 0 { args.len() as isize + last + 1 } else { last + 1 };
+        let keys = args.get(first as usize..end as usize).filter(|_| first > 0);
+        keys.unwrap_or_default().iter().copied().step_by(step.max(1))
     }
 }

@@ -1,6 +1,7 @@
 //! The command table. Dispatch, COMMAND, cluster routing and the help texts all read these rows.
 
 mod command;
+pub mod describe;
 mod flags;
 mod index;
 mod key_spec;

@@ -16,5 +16,5 @@ fn keys_are_found_by_their_specs() {
     let command = Index::default().resolve(&args).unwrap();
     let keys: Vec<_> = command.exact_keys(&args).unwrap().into_iter().map(|(key, _)| key).collect();
     assert_eq!(keys, [b"a", b"b"]);
-    assert_eq!(command.legacy_key_range(), (1, -1, 2));
+    assert_eq!(command.key_range, (1, -1, 2));
 }

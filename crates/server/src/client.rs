@@ -1,0 +1,138 @@
+//! What the server knows about one connection.
+
+use std::fmt;
+use std::net::SocketAddr;
+use std::os::fd::RawFd;
+use std::path::PathBuf;
+use std::task::Waker;
+
+use redoubt_commands::table::Command;
+use redoubt_config::{OutputLimit, OutputLimits, Permission};
+use redoubt_protocol::Version;
+
+use crate::clock::Tick;
+use crate::net::Output;
+
+/// One end of a connection.
+#[derive(Clone, Debug)]
+pub(crate) enum Address {
+    Tcp(SocketAddr),
+    Unix(PathBuf),
+}
+
+impl Address {
+    /// Whether it is on this machine.
+    pub fn is_local(&self) -> bool {
+        match self {
+            Self::Tcp(address) => address.ip().to_canonical().is_loopback(),
+            Self::Unix(_) => true,
+        }
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Tcp(address) => address.fmt(f),
+            Self::Unix(path) => write!(f, "{}:0", path.display()),
+        }
+    }
+}
+
+/// Where a connection comes from.
+#[derive(Clone, Debug)]
+pub(crate) struct Origin {
+    pub peer: Address,
+    pub local: Address,
+    pub fd: RawFd,
+}
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub(crate) enum Phase {
+    Open,
+    /// It runs no more commands, and closes once its replies are sent.
+    Draining,
+    /// The server has forgotten it, and its task is about to end.
+    Closed,
+}
+
+/// What CLIENT REPLY has asked for.
+#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+pub(crate) enum ReplyMode {
+    #[default]
+    On,
+    Off,
+    /// The reply to the running command is dropped, and so is the next.
+    SkipNext,
+    /// The reply to the running or coming command is dropped.
+    Skip,
+}
+
+/// What a client can set about itself, and RESET sets back.
+#[derive(Default)]
+pub(crate) struct Session {
+    pub db: usize,
+    pub version: Version,
+    pub authenticated: bool,
+    pub name: String,
+    pub reply_mode: ReplyMode,
+    pub no_evict: bool,
+    pub no_touch: bool,
+}
+
+pub(crate) struct Client {
+    pub id: u64,
+    pub origin: Origin,
+    pub phase: Phase,
+    pub session: Session,
+    pub lib_name: String,
+    pub lib_version: String,
+    pub created: Tick,
+    pub last_active: Tick,
+    pub last_command: Option<&'static Command>,
+    /// The bytes received but not yet run, and the size of the buffer that holds them.
+    pub input_len: usize,
+    pub input_capacity: usize,
+    pub output: Output,
+    /// Since when the output has been above its soft limit.
+    pub over_soft_limit: Option<Tick>,
+    /// Wakes the connection's task.
+    pub waker: Waker,
+}
+
+impl Client {
+    pub fn new(id: u64, origin: Origin, authenticated: bool, now: Tick) -> Self {
+        Self {
+            id,
+            origin,
+            phase: Phase::Open,
+            session: Session { authenticated, ..Session::default() },
+            lib_name: String::new(),
+            lib_version: String::new(),
+            created: now,
+            last_active: now,
+            last_command: None,
+            input_len: 0,
+            input_capacity: 0,
+            output: Output::default(),
+            over_soft_limit: None,
+            waker: Waker::noop().clone(),
+        }
+    }
+
+    /// Whether an `enable-*` option admits this client.
+    pub fn is_permitted(&self, permission: Permission) -> bool {
+        permission == Permission::Yes
+            || (permission == Permission::Local && self.origin.peer.is_local())
+    }
+
+    #[inline]
+    pub fn output_limit(&self, limits: &OutputLimits) -> OutputLimit {
+        limits.normal
+    }
+
+    /// The bytes that this client takes.
+    pub fn memory(&self) -> usize {
+        size_of::<Self>() + self.input_capacity + self.output.allocated_bytes()
+    }
+}

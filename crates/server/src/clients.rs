@@ -1,0 +1,185 @@
+//! The set of connected clients: admitting them, finding them, and letting them go.
+
+use std::collections::BTreeMap;
+use std::ops::{Index, IndexMut};
+use std::time::Duration;
+
+use slab::Slab;
+use tracing::{debug, warn};
+
+use crate::client::{Client, Origin, Phase};
+use crate::server::Server;
+
+const PROTECTED_MODE: &str = "-DENIED Redis is running in protected mode: it has no password, so it \
+    serves only clients on its own machine. To connect from elsewhere, set a password with \
+    'requirepass', or, only if no stranger can reach this port, set 'protected-mode no'. Either can \
+    be given in the configuration file, as a flag, or by CONFIG SET from the server's machine.\r\n";
+
+/// Names a client for as long as its connection's task runs. Whatever keeps one must drop it when
+/// the client is disconnected.
+#[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
+pub(crate) struct Handle(usize);
+
+#[derive(Default)]
+pub(crate) struct Clients {
+    slots: Slab<Client>,
+    /// Those that are not [`Phase::Closed`].
+    by_id: BTreeMap<u64, Handle>,
+    last_id: u64,
+    /// The id after which the periodic check goes on.
+    checked_id: u64,
+}
+
+impl Clients {
+    pub fn len(&self) -> usize {
+        self.by_id.len()
+    }
+
+    pub fn find(&self, id: u64) -> Option<Handle> {
+        self.by_id.get(&id).copied()
+    }
+
+    /// Oldest first.
+    pub fn iter(&self) -> impl Iterator<Item = (Handle, &Client)> {
+        self.by_id.values().map(|&handle| (handle, &self[handle]))
+    }
+
+    /// Frees a handle, when its task ends.
+    pub fn release(&mut self, handle: Handle) {
+        self.slots.remove(handle.0);
+    }
+
+    /// The next client in a rotation through all.
+    fn next_in_turn(&mut self) -> Option<Handle> {
+        let (&id, &handle) =
+            self.by_id.range(self.checked_id + 1..).next().or(self.by_id.first_key_value())?;
+        self.checked_id = id;
+        Some(handle)
+    }
+}
+
+impl Index<Handle> for Clients {
+    type Output = Client;
+
+    #[inline]
+    fn index(&self, handle: Handle) -> &Client {
+        &self.slots[handle.0]
+    }
+}
+
+impl IndexMut<Handle> for Clients {
+    #[inline]
+    fn index_mut(&mut self, handle: Handle) -> &mut Client {
+        &mut self.slots[handle.0]
+    }
+}
+
+impl Server {
+    /// Makes a client of a new connection, or gives the reply that turns it away.
+    pub fn admit_connection(&mut self, origin: Origin) -> Result<Handle, &'static str> {
+        let is_open_to_all = self.config.requirepass.is_empty();
+        let refusal = if self.clients.len() >= self.config.maxclients {
+            Some("-ERR max number of clients reached\r\n")
+        } else {
+            (self.config.protected_mode && is_open_to_all && !origin.peer.is_local())
+                .then_some(PROTECTED_MODE)
+        };
+        if let Some(refusal) = refusal {
+            self.stats.rejected_connections += 1;
+            return Err(refusal);
+        }
+        debug!("Accepted {}", origin.peer);
+        self.stats.connections_received += 1;
+        let clients = &mut self.clients;
+        clients.last_id += 1;
+        let handle = Handle(clients.slots.insert(Client::new(
+            clients.last_id,
+            origin,
+            is_open_to_all,
+            self.clock.now(),
+        )));
+        clients.by_id.insert(clients.last_id, handle);
+        Ok(handle)
+    }
+
+    /// Forgets a client at once, with any replies that it has not been sent.
+    pub fn disconnect(&mut self, handle: Handle) {
+        let client = &mut self.clients[handle];
+        if std::mem::replace(&mut client.phase, Phase::Closed) != Phase::Closed {
+            client.output = Default::default();
+            client.waker.wake_by_ref();
+            let id = client.id;
+            self.clients.by_id.remove(&id);
+        }
+    }
+
+    /// Disconnects a client whose queued output, with `unqueued` bytes more, breaks its limit.
+    pub fn enforce_output_limit(&mut self, handle: Handle, unqueued: usize) {
+        let client = &mut self.clients[handle];
+        let (limit, bytes) = (
+            client.output_limit(&self.config.client_output_buffer_limit),
+            client.output.len() + unqueued,
+        );
+        let is_over = |limit| limit > 0 && bytes >= limit;
+        client.over_soft_limit =
+            is_over(limit.soft).then(|| client.over_soft_limit.unwrap_or(self.clock.now()));
+        let has_lasted = |since| self.clock.since(since) > Duration::from_secs(limit.soft_seconds);
+        if is_over(limit.hard) || client.over_soft_limit.is_some_and(has_lasted) {
+            self.disconnect_for_output(handle);
+        }
+    }
+
+    pub fn disconnect_for_output(&mut self, handle: Handle) {
+        warn!(
+            "Client {} closed for overcoming of output buffer limits.",
+            self.describe_client(handle)
+        );
+        self.stats.output_limit_disconnections += 1;
+        self.disconnect(handle);
+    }
+
+    /// Checks enough clients for idleness and stuck output that each is seen about once a second.
+    pub fn check_some_clients(&mut self) {
+        const AT_LEAST: usize = 16;
+        let count = self
+            .clients
+            .len()
+            .div_ceil(self.config.hz as usize)
+            .max(AT_LEAST)
+            .min(self.clients.len());
+        for _ in 0..count {
+            let Some(handle) = self.clients.next_in_turn() else { break };
+            let client = &self.clients[handle];
+            self.stats.note_buffers(client.input_capacity, client.output.len());
+            if self.config.timeout > 0
+                && self.clock.since(client.last_active).as_secs() >= self.config.timeout
+            {
+                debug!("Closing idle client {}", client.origin.peer);
+                self.disconnect(handle);
+            } else {
+                self.enforce_output_limit(handle, 0);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use redoubt_config::Config;
+
+    use super::*;
+    use crate::client::Address;
+
+    #[test]
+    fn protected_mode_admits_strangers_only_with_a_password() {
+        let from = |peer: &str| {
+            let address = Address::Tcp(peer.parse().unwrap());
+            Origin { peer: address.clone(), local: address, fd: 0 }
+        };
+        let mut server = Server::new(Config::default(), None);
+        assert!(server.admit_connection(from("[::ffff:127.0.0.1]:1")).is_ok());
+        assert_eq!(server.admit_connection(from("192.0.2.1:1")), Err(PROTECTED_MODE));
+        server.config.requirepass = b"secret".to_vec();
+        assert!(server.admit_connection(from("192.0.2.1:1")).is_ok());
+    }
+}

@@ -1,0 +1,181 @@
+//! Running the requests in a client's input.
+//!
+//! A lookup in a big keyspace is two cache misses, one for the bucket and one for the entry. So
+//! requests are parsed a batch at a time, and the misses of a whole batch are started together
+//! before its first command runs.
+
+use std::ops::Range;
+
+use redoubt_commands::Error;
+use redoubt_commands::table::Command;
+use redoubt_keyspace::Probe;
+use redoubt_protocol::{Parsed, ProtocolError, RequestLimits, RequestParser};
+use tracing::debug;
+
+use crate::client::Phase;
+use crate::clients::Handle;
+use crate::clock::Tick;
+use crate::server::Server;
+
+const BATCH: usize = 16;
+/// The most keys of a batch that are prefetched.
+const MAX_PROBES: usize = 128;
+/// Replies beyond this size are sent before more commands run.
+const MAX_UNSENT: usize = 256 * 1024;
+/// The most arguments that the shared list keeps room for.
+const KEPT_ARGS: usize = 4096;
+
+/// Why requests have stopped running.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub(crate) enum Halt {
+    /// No whole request is left.
+    OutOfInput,
+    /// The turn is over, and requests may be left.
+    OutOfTime,
+    /// The client runs nothing more.
+    Closing,
+}
+
+#[derive(Clone, Default)]
+struct Request {
+    /// Its place in the batch's list of arguments.
+    args: Range<usize>,
+    /// Its size in the input.
+    len: usize,
+    command: Option<&'static Command>,
+}
+
+/// The progress of one turn.
+struct Turn {
+    client: Handle,
+    consumed: usize,
+    started: Tick,
+    /// When the last command ended, and so the next begins.
+    latest: Tick,
+}
+
+impl Server {
+    /// Runs requests from `input` for at most a slice of time, with their replies going to
+    /// `self.reply`. Returns how many bytes it has used up.
+    pub fn run_requests(
+        &mut self,
+        client: Handle,
+        input: &[u8],
+        parser: &mut RequestParser,
+    ) -> (usize, Halt) {
+        self.update_time();
+        let now = self.clock.now();
+        self.clients[client].last_active = now;
+        let mut turn = Turn { client, consumed: 0, started: now, latest: now };
+        let mut args = std::mem::take(&mut self.scratch.args);
+        let halt = loop {
+            args.clear();
+            if self.clients[client].phase != Phase::Open {
+                break Halt::Closing;
+            }
+            let rest = &input[turn.consumed..];
+            let halt = match parser.parse(rest, self.request_limits(client), &mut args) {
+                Ok(Parsed::Incomplete) => Some(Halt::OutOfInput),
+                Ok(Parsed::Array { len }) => self.run_batch(&mut turn, rest, len, &mut args),
+                Ok(Parsed::Inline { len, words }) => {
+                    let words: Vec<&[u8]> = words.iter().map(Vec::as_slice).collect();
+                    self.run_request(&mut turn, self.commands.index.resolve(&words), &words, len)
+                }
+                Err(error) => Some(self.refuse_input(client, error)),
+            };
+            if let Some(halt) = halt {
+                break halt;
+            }
+        };
+        args.clear();
+        args.shrink_to(KEPT_ARGS);
+        // Collecting in place reuses the allocation under another lifetime.
+        self.scratch.args = args.into_iter().map(|_| &[][..]).collect();
+        (turn.consumed, halt)
+    }
+
+    #[inline]
+    fn request_limits(&self, client: Handle) -> RequestLimits {
+        RequestLimits {
+            max_bulk_len: self.config.proto_max_bulk_len.min(u32::MAX as usize),
+            authenticated: !self.needs_auth(client),
+        }
+    }
+
+    /// Runs the request of `first_len` bytes whose arguments are in `args`, and the whole arrays
+    /// that follow it. Anything else ends the batch, and is dealt with when it comes first.
+    fn run_batch<'a>(
+        &mut self,
+        turn: &mut Turn,
+        input: &'a [u8],
+        first_len: usize,
+        args: &mut Vec<&'a [u8]>,
+    ) -> Option<Halt> {
+        if first_len == input.len() && args.len() <= 3 {
+            return self.run_request(turn, self.commands.index.resolve(args), args, first_len);
+        }
+        let limits = self.request_limits(turn.client);
+        let mut batch: [Request; BATCH] = Default::default();
+        let (mut count, mut parsed, mut first_arg, mut len) = (0, 0, 0, first_len);
+        loop {
+            let command = self.commands.index.resolve(&args[first_arg..]);
+            batch[count] = Request { args: first_arg..args.len(), len, command };
+            (count, parsed, first_arg) = (count + 1, parsed + len, args.len());
+            if count == BATCH || input.get(parsed) != Some(&b'*') {
+                break;
+            }
+            let Ok(Parsed::Array { len: next }) =
+                RequestParser::default().parse(&input[parsed..], limits, args)
+            else {
+                break;
+            };
+            len = next;
+        }
+        self.prefetch(turn.client, &batch[..count], args);
+        batch[..count].iter().find_map(|request| {
+            self.run_request(turn, request.command, &args[request.args.clone()], request.len)
+        })
+    }
+
+    fn prefetch(&mut self, client: Handle, batch: &[Request], args: &[&[u8]]) {
+        let db = self.clients[client].session.db;
+        let probes = &mut self.commands.probes;
+        probes.clear();
+        for request in batch {
+            let Some(command) = request.command else { continue };
+            let keys =
+                command.fixed_keys(&args[request.args.clone()]).take(MAX_PROBES - probes.len());
+            probes.extend(keys.map(|key| self.keyspace.prefetch_bucket(db, key)));
+        }
+        probes.iter().for_each(|&probe: &Probe| self.keyspace.prefetch_entry(db, probe));
+    }
+
+    #[inline]
+    fn run_request(
+        &mut self,
+        turn: &mut Turn,
+        command: Option<&'static Command>,
+        args: &[&[u8]],
+        len: usize,
+    ) -> Option<Halt> {
+        turn.consumed += len;
+        if args.is_empty() {
+            return None;
+        }
+        turn.latest = self.serve_request(turn.client, command, args, turn.latest);
+        if self.clients[turn.client].phase != Phase::Open || self.stop.is_requested() {
+            return Some(Halt::Closing);
+        }
+        let is_over = self.clock.is_slice_over(turn.started, turn.latest)
+            || self.reply.bytes().len() > MAX_UNSENT;
+        is_over.then_some(Halt::OutOfTime)
+    }
+
+    #[cold]
+    fn refuse_input(&mut self, client: Handle, error: ProtocolError) -> Halt {
+        debug!("{error} from client: {}", self.describe_client(client));
+        self.write_error(&Error::message(error));
+        self.clients[client].phase = Phase::Draining;
+        Halt::Closing
+    }
+}

@@ -1,0 +1,97 @@
+//! CONFIG, and putting changed options into effect.
+
+use redoubt_commands::{Args, Error, Outcome};
+use redoubt_config::{Config, SetError};
+use tracing::{info, warn};
+
+use super::Bindings;
+use crate::clients::Handle;
+use crate::server::{Server, keyspace_settings};
+use crate::{log, process};
+
+pub(super) const BINDINGS: Bindings = &[
+    ("config|get", get),
+    ("config|set", set),
+    ("config|rewrite", rewrite),
+    ("config|resetstat", resetstat),
+];
+
+fn get(server: &mut Server, _: Handle, args: Args) -> Outcome {
+    let options = server.config.get(args.rest());
+    server.reply.map(options.len());
+    for (name, value) in options {
+        server.reply.bulk(name);
+        server.reply.bulk(value);
+    }
+    Ok(())
+}
+
+fn set(server: &mut Server, client: Handle, args: Args) -> Outcome {
+    let pairs: Vec<_> =
+        args.pairs().ok_or(Error::Syntax)?.iter().map(|&[name, value]| (name, value)).collect();
+    let allow_protected =
+        server.clients[client].is_permitted(server.config.enable_protected_configs);
+    let new = server.config.with_changes(&pairs, allow_protected).map_err(Error::message)?;
+    let old = std::mem::replace(&mut server.config, new);
+    if let Err(error) = apply(server, &old) {
+        let refused = std::mem::replace(&mut server.config, old);
+        if let Err(error) = apply(server, &refused) {
+            warn!("Failed to restore the earlier configuration: {error}");
+        }
+        return Err(Error::message(error));
+    }
+    server.reply.ok();
+    Ok(())
+}
+
+/// Acts on the options that differ from `old`. Most need nothing, since they are read when used.
+fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
+    let new = &server.config;
+    if (&new.bind, new.port) != (&old.bind, old.port) {
+        server.listeners.listen_on_tcp(new).map_err(|_| match new.port == old.port {
+            true => SetError::could_not_apply("bind", "Failed to bind to specified addresses."),
+            false => SetError::could_not_apply(
+                "port",
+                "Unable to listen on this port. Check server logs.",
+            ),
+        })?;
+    }
+    if new.maxclients > old.maxclients {
+        let allowed = process::make_room_for_clients(new.maxclients).unwrap_or(0);
+        if allowed < new.maxclients {
+            let cause = format!(
+                "The operating system is not able to handle the specified number of clients, try with {allowed}"
+            );
+            return Err(SetError::could_not_apply("maxclients", cause));
+        }
+    }
+    if new.dir != old.dir {
+        std::env::set_current_dir(&new.dir)
+            .map_err(|error| SetError::could_not_apply("dir", error))?;
+    }
+    log::set_level(new.loglevel);
+    *server.keyspace.settings_mut() = keyspace_settings(new);
+    Ok(())
+}
+
+fn rewrite(server: &mut Server, _: Handle, _: Args) -> Outcome {
+    let path = server
+        .config_file
+        .as_ref()
+        .ok_or(Error::Invalid("The server is running without a config file"))?;
+    if let Err(error) = server.config.rewrite(path) {
+        warn!("CONFIG REWRITE failed: {error}");
+        return Err(Error::message(format_args!("Rewriting config file: {error}")));
+    }
+    info!("CONFIG REWRITE executed with success.");
+    server.reply.ok();
+    Ok(())
+}
+
+fn resetstat(server: &mut Server, _: Handle, _: Args) -> Outcome {
+    server.stats.reset();
+    server.keyspace.reset_stats();
+    server.saving.saves = 0;
+    server.reply.ok();
+    Ok(())
+}

@@ -1,0 +1,117 @@
+//! Greeting, logging in, and leaving.
+
+use redoubt_commands::{Args, Error, Outcome};
+use redoubt_protocol::Version;
+use subtle::ConstantTimeEq;
+
+use super::Bindings;
+use super::client::checked_name;
+use crate::REDIS_VERSION;
+use crate::client::{Phase, Session};
+use crate::clients::Handle;
+use crate::server::Server;
+
+pub(super) const BINDINGS: Bindings = &[
+    ("ping", ping),
+    ("echo", echo),
+    ("auth", auth),
+    ("hello", hello),
+    ("reset", reset),
+    ("quit", quit),
+];
+
+fn ping(server: &mut Server, _: Handle, args: Args) -> Outcome {
+    match args.rest() {
+        [] => server.reply.status("PONG"),
+        [message] => server.reply.bulk(message),
+        _ => return Err(Error::Arity("ping")),
+    }
+    Ok(())
+}
+
+fn echo(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+    server.reply.bulk(args.bytes()?);
+    Ok(())
+}
+
+fn auth(server: &mut Server, client: Handle, args: Args) -> Outcome {
+    match args.rest() {
+        [_] if server.config.requirepass.is_empty() => {
+            return Err(Error::Invalid(
+                "AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?",
+            ));
+        }
+        [password] => log_in(server, client, b"default", password)?,
+        [user, password] => log_in(server, client, user, password)?,
+        _ => return Err(Error::Syntax),
+    }
+    server.reply.ok();
+    Ok(())
+}
+
+fn log_in(server: &mut Server, client: Handle, user: &[u8], password: &[u8]) -> Outcome {
+    let required = &server.config.requirepass;
+    if user != b"default" || !(required.is_empty() || bool::from(required.ct_eq(password))) {
+        return Err(Error::WrongPassword);
+    }
+    server.clients[client].session.authenticated = true;
+    Ok(())
+}
+
+fn hello(server: &mut Server, handle: Handle, mut args: Args) -> Outcome {
+    let version = match (!args.is_empty()).then(|| args.integer()) {
+        None => server.clients[handle].session.version,
+        Some(Ok(2)) => Version::Resp2,
+        Some(Ok(3)) => Version::Resp3,
+        Some(Ok(_)) => return Err(Error::coded("NOPROTO unsupported protocol version")),
+        Some(Err(_)) => {
+            return Err(Error::Invalid("Protocol version is not an integer or out of range"));
+        }
+    };
+    let (mut credentials, mut name) = (None, None);
+    while let Some(option) = args.keyword() {
+        match &*option {
+            b"auth" if let Ok(given) = args.take() => credentials = Some(given),
+            b"setname" if let Some(given) = args.optional() => name = Some(checked_name(given)?),
+            _ => return Err(Error::echoing("Syntax error in HELLO option '", option.sent, "'")),
+        }
+    }
+    if let Some([user, password]) = credentials {
+        log_in(server, handle, user, password)?;
+    }
+    if server.needs_auth(handle) {
+        return Err(Error::coded(
+            "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO <proto> AUTH <user> <pass> \
+             option can be used to authenticate the client and select the RESP protocol version at the same time",
+        ));
+    }
+
+    let mode = server.mode();
+    let (client, reply) = (&mut server.clients[handle], &mut server.reply);
+    client.session.version = version;
+    if let Some(name) = name {
+        client.session.name = name;
+    }
+    reply.set_version(version);
+    reply.map(7);
+    ["server", "redis", "version", REDIS_VERSION, "proto"].iter().for_each(|word| reply.bulk(word));
+    reply.count(version as usize);
+    reply.bulk("id");
+    reply.count(client.id as usize);
+    ["mode", mode, "role", "master", "modules"].iter().for_each(|word| reply.bulk(word));
+    reply.array(0);
+    Ok(())
+}
+
+fn reset(server: &mut Server, client: Handle, _: Args) -> Outcome {
+    let authenticated = server.config.requirepass.is_empty();
+    server.clients[client].session = Session { authenticated, ..Session::default() };
+    server.reply.status("RESET");
+    Ok(())
+}
+
+fn quit(server: &mut Server, client: Handle, _: Args) -> Outcome {
+    server.clients[client].phase = Phase::Draining;
+    server.reply.ok();
+    Ok(())
+}

@@ -1,0 +1,71 @@
+//! The sections about clients and what they have asked for.
+
+use redoubt_commands::table;
+
+use super::Report;
+use crate::server::Server;
+
+pub(super) fn clients(server: &mut Server, report: &mut Report) {
+    let (input, output) = server.stats.recent_largest_buffers();
+    report.field("connected_clients", server.clients.len());
+    report.field("maxclients", server.config.maxclients);
+    report.field("client_recent_max_input_buffer", input);
+    report.field("client_recent_max_output_buffer", output);
+    report.field("blocked_clients", 0);
+}
+
+pub(super) fn stats(server: &mut Server, report: &mut Report) {
+    let (stats, clock, keys) = (&server.stats, &server.clock, server.keyspace.stats());
+    report.field("total_connections_received", stats.connections_received);
+    report.field("total_commands_processed", stats.total_commands());
+    report.field("instantaneous_ops_per_sec", stats.rate(clock, |sample| sample.commands) as u64);
+    report.field("total_net_input_bytes", stats.input_bytes);
+    report.field("total_net_output_bytes", stats.output_bytes);
+    report.decimal(
+        "instantaneous_input_kbps",
+        stats.rate(clock, |sample| sample.input_bytes) / 1024.0,
+    );
+    report.decimal(
+        "instantaneous_output_kbps",
+        stats.rate(clock, |sample| sample.output_bytes) / 1024.0,
+    );
+    report.field("rejected_connections", stats.rejected_connections);
+    report.field("expired_keys", keys.expired_keys);
+    report.decimal("expired_stale_perc", keys.stale_share * 100.0);
+    report.field("expired_time_cap_reached_count", stats.expiry_slices_cut_short);
+    report.field("expire_cycle_cpu_milliseconds", stats.expiry_nanos / 1_000_000);
+    report.field("evicted_keys", 0);
+    report.field("keyspace_hits", keys.hits);
+    report.field("keyspace_misses", keys.misses);
+    report.field("latest_fork_usec", 0);
+    report.field("total_forks", 0);
+    report.field("total_error_replies", stats.errors);
+    report.field("total_reads_processed", stats.reads);
+    report.field("total_writes_processed", stats.writes);
+    report.field("client_query_buffer_limit_disconnections", stats.input_limit_disconnections);
+    report.field("client_output_buffer_limit_disconnections", stats.output_limit_disconnections);
+}
+
+pub(super) fn commands(server: &mut Server, report: &mut Report) {
+    for (command, stats) in table::all().iter().zip(&server.stats.commands) {
+        if stats.calls + stats.rejected > 0 {
+            let per_call = stats.nanos as f64 / 1000.0 / stats.calls.max(1) as f64;
+            report.field(
+                format_args!("cmdstat_{}", command.name),
+                format_args!(
+                    "calls={},usec={},usec_per_call={per_call:.2},rejected_calls={},failed_calls={}",
+                    stats.calls,
+                    stats.nanos / 1000,
+                    stats.rejected,
+                    stats.failed
+                ),
+            );
+        }
+    }
+}
+
+pub(super) fn errors(server: &mut Server, report: &mut Report) {
+    for (code, count) in &server.stats.errors_by_code {
+        report.field(format_args!("errorstat_{code}"), format_args!("count={count}"));
+    }
+}

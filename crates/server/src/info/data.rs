@@ -1,0 +1,39 @@
+//! The sections about the data and its copies.
+
+use super::Report;
+use crate::server::Server;
+
+pub(super) fn persistence(server: &mut Server, report: &mut Report) {
+    let saving = &server.saving;
+    report.flag("loading", false);
+    report.flag("async_loading", false);
+    report.field("rdb_changes_since_last_save", server.unsaved_changes());
+    report.flag("rdb_bgsave_in_progress", false);
+    report.field("rdb_last_save_time", saving.last_save_time);
+    report.field("rdb_last_bgsave_status", if saving.has_failed() { "err" } else { "ok" });
+    report.field("rdb_saves", saving.saves);
+    report.field("rdb_last_load_keys_expired", saving.last_load.keys_expired);
+    report.field("rdb_last_load_keys_loaded", saving.last_load.keys_loaded);
+    report.flag("aof_enabled", server.config.appendonly);
+    report.flag("aof_rewrite_in_progress", false);
+    report.flag("aof_rewrite_scheduled", false);
+}
+
+pub(super) fn replication(_: &mut Server, report: &mut Report) {
+    report.field("role", "master");
+    report.field("connected_slaves", 0);
+    report.field("master_repl_offset", 0);
+}
+
+pub(super) fn keyspace(server: &mut Server, report: &mut Report) {
+    for (index, database) in
+        server.keyspace.databases().iter().enumerate().filter(|(_, database)| !database.is_empty())
+    {
+        let (keys, expires, mean_ttl) =
+            (database.len(), database.expiring_len(), database.mean_ttl(server.keyspace.now()));
+        report.field(
+            format_args!("db{index}"),
+            format_args!("keys={keys},expires={expires},avg_ttl={mean_ttl},subexpiry=0"),
+        );
+    }
+}

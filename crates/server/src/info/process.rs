@@ -1,0 +1,105 @@
+//! The sections about the process: what it is, and its memory and processor time.
+
+use std::env;
+
+use super::Report;
+use crate::process::{self, CpuTime};
+use crate::server::Server;
+use crate::{REDIS_VERSION, VERSION};
+
+pub(super) fn server(server: &mut Server, report: &mut Report) {
+    let (config, system, uptime) =
+        (&server.config, rustix::system::uname(), server.clock.uptime().as_secs());
+    report.field("redis_version", REDIS_VERSION);
+    report.field("redoubt_version", VERSION);
+    report.field("redis_mode", server.mode());
+    report.field(
+        "os",
+        [system.sysname(), system.release(), system.machine()]
+            .map(|part| part.to_string_lossy())
+            .join(" "),
+    );
+    report.field("arch_bits", usize::BITS);
+    report.field("multiplexing_api", if cfg!(target_os = "linux") { "epoll" } else { "kqueue" });
+    report.field("process_id", std::process::id());
+    report.field("process_supervised", process::supervisor(config.supervised).as_str());
+    report.field("run_id", &server.run_id);
+    report.field("tcp_port", config.port);
+    report.field("server_time_usec", server.clock.unix().as_micros());
+    report.field("uptime_in_seconds", uptime);
+    report.field("uptime_in_days", uptime / 86_400);
+    report.field("hz", config.hz);
+    report.field("configured_hz", config.hz);
+    report.field("lru_clock", server.clock.unix().as_secs() % (1 << 24));
+    report.field("executable", env::current_exe().unwrap_or_default().display());
+    report.field("config_file", server.config_file.clone().unwrap_or_default().display());
+    report.flag("io_threads_active", false);
+    if server.listeners.has_tcp() {
+        let addresses: String =
+            config.bind.iter().map(|address| format!(",bind={address}")).collect();
+        report.field("listener0", format_args!("name=tcp{addresses},port={}", config.port));
+    }
+    if server.listeners.has_unix() {
+        report.field("listener1", format_args!("name=unix,bind={}", config.unixsocket.display()));
+    }
+}
+
+pub(super) fn memory(server: &mut Server, report: &mut Report) {
+    let used = server.stats.measure_memory();
+    let (peak, startup) = (server.stats.peak_memory, server.stats.startup_memory);
+    let clients: usize = server.clients.iter().map(|(_, client)| client.memory()).sum();
+    let tables = server.keyspace.databases().iter().map(|database| database.overhead_bytes());
+    let overhead =
+        startup + clients + tables.map(|(keys, deadlines)| keys + deadlines).sum::<usize>();
+    let dataset = used.saturating_sub(overhead);
+    let ratio = |part: usize, whole: usize| part as f64 / whole.max(1) as f64;
+    let active = redoubt_allocator::active_bytes();
+
+    report.bytes("used_memory", used);
+    if let Some(resident) = process::resident_bytes() {
+        report.bytes("used_memory_rss", resident);
+        report.decimal("mem_fragmentation_ratio", ratio(resident, used));
+        report.field("mem_fragmentation_bytes", resident as i64 - used as i64);
+    }
+    report.bytes("used_memory_peak", peak);
+    report.field("used_memory_peak_perc", format_args!("{:.2}%", 100.0 * ratio(used, peak)));
+    report.field("used_memory_overhead", overhead);
+    report.field("used_memory_startup", startup);
+    report.field("used_memory_dataset", dataset);
+    report.field(
+        "used_memory_dataset_perc",
+        format_args!("{:.2}%", 100.0 * ratio(dataset, used.saturating_sub(startup))),
+    );
+    report.field("allocator_allocated", used);
+    report.field("allocator_active", active);
+    report.decimal("allocator_frag_ratio", ratio(active, used));
+    report.field("allocator_frag_bytes", active as i64 - used as i64);
+    if let Some(total) = process::system_memory() {
+        report.bytes("total_system_memory", total);
+    }
+    report.bytes("maxmemory", server.config.maxmemory as usize);
+    report.field("maxmemory_policy", server.config.maxmemory_policy.as_str());
+    report.field("mem_clients_normal", clients);
+    report.field("mem_allocator", "redoubt");
+    report.field("lazyfree_pending_objects", server.keyspace.reclaimer().pending());
+    report.field("lazyfreed_objects", server.keyspace.reclaimer().freed());
+}
+
+pub(super) fn cpu(_: &mut Server, report: &mut Report) {
+    for (suffix, who) in [
+        ("", libc::RUSAGE_SELF),
+        ("_children", libc::RUSAGE_CHILDREN),
+        #[cfg(target_os = "linux")]
+        ("_main_thread", libc::RUSAGE_THREAD),
+    ] {
+        let time = CpuTime::of(who);
+        report.field(
+            format_args!("used_cpu_sys{suffix}"),
+            format_args!("{:.6}", time.system.as_secs_f64()),
+        );
+        report.field(
+            format_args!("used_cpu_user{suffix}"),
+            format_args!("{:.6}", time.user.as_secs_f64()),
+        );
+    }
+}

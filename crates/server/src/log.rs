@@ -1,0 +1,101 @@
+//! The log, in Redis's line format: `pid:role day month year time mark message`.
+
+use std::fmt;
+use std::fs::{File, OpenOptions};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+use redoubt_config::{Config, LogLevel};
+use tracing::{Event, Level, Metadata, Subscriber, error};
+use tracing_subscriber::Layer;
+use tracing_subscriber::filter::{dynamic_filter_fn, filter_fn};
+use tracing_subscriber::fmt::format::{FormatEvent, FormatFields, Writer};
+use tracing_subscriber::fmt::{FmtContext, layer};
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::registry::LookupSpan;
+
+/// The least severe [`LogLevel`] that is written.
+static THRESHOLD: AtomicU8 = AtomicU8::new(0);
+
+pub(crate) fn set_level(level: LogLevel) {
+    THRESHOLD.store(level as u8, Relaxed);
+}
+
+/// Starts the log, and makes a panic on any thread a logged abort.
+pub(crate) fn start(config: &Config) -> io::Result<()> {
+    set_level(config.loglevel);
+    let path: Option<PathBuf> =
+        (!config.logfile.as_os_str().is_empty()).then(|| config.dir.join(&config.logfile));
+    if let Some(path) = &path {
+        open(path).map_err(|error| {
+            io::Error::other(format!("Can't open the log file {}: {error}", path.display()))
+        })?;
+    }
+    // The file is opened for each line, so that it can be rotated without telling the server.
+    let writer = move || -> Box<dyn Write> {
+        match path.as_deref().map(open) {
+            None => Box::new(io::stdout()),
+            Some(Ok(file)) => Box::new(file),
+            Some(Err(_)) => Box::new(io::stderr()),
+        }
+    };
+    let lines = layer().event_format(RedisFormat).with_writer(writer).log_internal_errors(false);
+    let subscriber = tracing_subscriber::registry()
+        .with(lines.with_filter(dynamic_filter_fn(|metadata, _| {
+            severity(metadata).0 as u8 >= THRESHOLD.load(Relaxed)
+        })))
+        .with(filter_fn(|metadata| metadata.target().starts_with("redoubt")));
+    tracing::subscriber::set_global_default(subscriber).map_err(io::Error::other)?;
+
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        error!("=== REDIS BUG REPORT START: Redoubt {} {panic}", crate::VERSION);
+        report(panic);
+        std::process::abort();
+    }));
+    Ok(())
+}
+
+fn open(path: &Path) -> io::Result<File> {
+    OpenOptions::new().create(true).append(true).open(path)
+}
+
+fn severity(metadata: &Metadata<'_>) -> (LogLevel, char) {
+    match *metadata.level() {
+        Level::TRACE => (LogLevel::Debug, '.'),
+        Level::DEBUG => (LogLevel::Verbose, '-'),
+        Level::INFO => (LogLevel::Notice, '*'),
+        _ => (LogLevel::Warning, '#'),
+    }
+}
+
+struct RedisFormat;
+
+impl<S, N> FormatEvent<S, N> for RedisFormat
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+{
+    fn format_event(
+        &self,
+        cx: &FmtContext<'_, S, N>,
+        mut line: Writer<'_>,
+        event: &Event<'_>,
+    ) -> fmt::Result {
+        let time = jiff::Zoned::now();
+        let (time, mark) = (time.strftime("%d %b %Y %H:%M:%S%.3f"), severity(event.metadata()).1);
+        write!(line, "{}:M {time} {mark} ", std::process::id())?;
+        let mut message = String::new();
+        cx.format_fields(Writer::new(&mut message), event)?;
+        // Whatever text a message carries, it stays one line and cannot steer a terminal.
+        for character in message.chars() {
+            if character.is_control() {
+                write!(line, "{}", character.escape_default())?
+            } else {
+                line.write_char(character)?
+            }
+        }
+        line.write_char('\n')
+    }
+}

@@ -1,0 +1,162 @@
+//! The task of one connection: read, run, write.
+//!
+//! Reading never waits for writing, so a client that sends a huge pipeline before it reads is
+//! served, and its replies queue up to its output limit. A turn is one read or one slice of time,
+//! after which every other ready connection gets its own.
+
+use std::future::poll_fn;
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use redoubt_protocol::RequestParser;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tracing::{debug, warn};
+
+use super::input::Input;
+use crate::client::Phase;
+use crate::clients::Handle;
+use crate::execute::Halt;
+use crate::server::{Server, Shared};
+
+/// A read this large suggests that more is waiting.
+const FULL_READ: usize = 16 * 1024;
+/// The most unread input that a client may have before it has authenticated.
+const MAX_INPUT_BEFORE_AUTH: usize = 1 << 20;
+
+/// How a turn ends, other than by waiting for the socket.
+enum Turn {
+    /// There is more to do, once the others have had theirs.
+    Yield,
+    Close,
+}
+
+struct Connection<S> {
+    handle: Handle,
+    stream: S,
+    input: Input,
+    parser: RequestParser,
+    /// Whether the input may hold whole requests.
+    has_backlog: bool,
+}
+
+pub(super) async fn serve(
+    shared: Shared,
+    handle: Handle,
+    stream: impl AsyncRead + AsyncWrite + Unpin,
+) {
+    let waker = poll_fn(|cx| Poll::Ready(cx.waker().clone())).await;
+    shared.borrow_mut().clients[handle].waker = waker;
+    let mut connection = Connection {
+        handle,
+        stream,
+        input: Input::default(),
+        parser: RequestParser::default(),
+        has_backlog: false,
+    };
+    let outcome = loop {
+        match poll_fn(|cx| connection.poll_turn(&mut shared.borrow_mut(), cx)).await {
+            Ok(Turn::Yield) => tokio::task::yield_now().await,
+            Ok(Turn::Close) => break "closed".to_owned(),
+            Err(error) => break format!("lost: {error}"),
+        }
+    };
+    let mut server = shared.borrow_mut();
+    debug!("Connection from {} {outcome}", server.clients[handle].origin.peer);
+    server.disconnect(handle);
+    server.clients.release(handle);
+}
+
+impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
+    fn poll_turn(&mut self, server: &mut Server, cx: &mut Context<'_>) -> Poll<io::Result<Turn>> {
+        loop {
+            let is_flushed = self.poll_flush(server, cx)?.is_ready();
+            match server.clients[self.handle].phase {
+                Phase::Open if !server.stop.is_requested() => {}
+                Phase::Open => return Poll::Pending,
+                Phase::Draining if !is_flushed => return Poll::Pending,
+                Phase::Draining | Phase::Closed => return Poll::Ready(Ok(Turn::Close)),
+            }
+
+            let received =
+                if self.has_backlog { Poll::Ready(Ok(0)) } else { self.poll_receive(server, cx) };
+            if let Poll::Ready(Ok(_)) = received {
+                self.run_requests(server);
+            }
+            self.input.settle(&mut server.scratch);
+            let client = &mut server.clients[self.handle];
+            (client.input_len, client.input_capacity) =
+                (self.input.pending().len(), self.input.capacity());
+            let Poll::Ready(received) = received? else { return Poll::Pending };
+
+            self.send_replies(server, cx)?;
+            if self.has_backlog || received >= FULL_READ {
+                return Poll::Ready(Ok(Turn::Yield));
+            }
+        }
+    }
+
+    fn poll_receive(
+        &mut self,
+        server: &mut Server,
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<usize>> {
+        let received =
+            std::task::ready!(self.input.poll_read(&mut self.stream, &mut server.scratch, cx))?;
+        server.stats.reads += 1;
+        server.stats.input_bytes += received as u64;
+        let client = &mut server.clients[self.handle];
+        let limit = if client.session.authenticated {
+            server.config.client_query_buffer_limit
+        } else {
+            MAX_INPUT_BEFORE_AUTH
+        };
+        if received == 0 {
+            // The client may have closed only its sending half, and still wait for its replies.
+            client.phase = Phase::Draining;
+        } else if self.input.pending().len() > limit {
+            warn!(
+                "Closing client that reached max query buffer length: {}",
+                server.describe_client(self.handle)
+            );
+            server.stats.input_limit_disconnections += 1;
+            server.disconnect(self.handle);
+        }
+        Poll::Ready(Ok(received))
+    }
+
+    fn run_requests(&mut self, server: &mut Server) {
+        let (consumed, halt) =
+            server.run_requests(self.handle, self.input.pending(), &mut self.parser);
+        self.input.consume(consumed);
+        self.has_backlog = halt == Halt::OutOfTime;
+    }
+
+    /// Writes this turn's replies straight from the shared buffer if it can, and queues the rest.
+    fn send_replies(&mut self, server: &mut Server, cx: &mut Context<'_>) -> io::Result<()> {
+        let (client, replies) = (&mut server.clients[self.handle], server.reply.buffer());
+        let mut sent = Ok(0);
+        if client.phase == Phase::Closed {
+            replies.clear();
+        } else if client.output.is_empty()
+            && !replies.is_empty()
+            && let Poll::Ready(written) = Pin::new(&mut self.stream).poll_write(cx, replies)
+        {
+            server.stats.count_write(*written.as_ref().unwrap_or(&0));
+            sent = written;
+        }
+        client.output.take_from(replies, *sent.as_ref().unwrap_or(&0));
+        sent.map(drop)
+    }
+
+    fn poll_flush(&mut self, server: &mut Server, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let client = &mut server.clients[self.handle];
+        while !client.output.is_empty() {
+            server
+                .stats
+                .count_write(std::task::ready!(client.output.poll_write(&mut self.stream, cx))?);
+            client.last_active = server.clock.now();
+        }
+        Pin::new(&mut self.stream).poll_flush(cx)
+    }
+}

@@ -1,0 +1,12 @@
+//! Sockets: listening, accepting, and moving each connection's bytes.
+
+mod accept;
+mod connection;
+mod input;
+mod listeners;
+mod output;
+
+pub(crate) use accept::accept_connections;
+pub(crate) use input::Scratch;
+pub(crate) use listeners::Listeners;
+pub(crate) use output::Output;

@@ -1,0 +1,91 @@
+//! The replies that a client's socket has not taken yet.
+
+use std::collections::VecDeque;
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use tokio::io::AsyncWrite;
+
+/// Small replies are gathered into chunks of up to this size.
+const CHUNK: usize = 16 * 1024;
+/// A buffer larger than this is queued as it is rather than copied.
+const MAX_COPIED: usize = 256 * 1024;
+const CHUNKS_PER_WRITE: usize = 32;
+
+/// A queue of bytes, which takes no memory while it is empty.
+#[derive(Default)]
+pub(crate) struct Output {
+    chunks: VecDeque<Vec<u8>>,
+    /// How much of the first chunk has been sent.
+    sent: usize,
+    len: usize,
+}
+
+impl Output {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn chunk_count(&self) -> usize {
+        self.chunks.len()
+    }
+
+    pub fn allocated_bytes(&self) -> usize {
+        self.chunks.iter().map(Vec::capacity).sum()
+    }
+
+    pub fn push(&mut self, bytes: &[u8]) {
+        self.len += bytes.len();
+        match self.chunks.back_mut() {
+            _ if bytes.is_empty() => {}
+            Some(last) if last.len() + bytes.len() <= CHUNK => last.extend_from_slice(bytes),
+            _ => self.chunks.push_back(bytes.to_vec()),
+        }
+    }
+
+    /// Queues `buffer` except for its first `sent` bytes, and leaves it empty and small. If `sent`
+    /// is not zero, the queue must be empty.
+    #[inline]
+    pub fn take_from(&mut self, buffer: &mut Vec<u8>, sent: usize) {
+        if buffer.len() - sent > MAX_COPIED {
+            self.len += buffer.len() - sent;
+            self.sent += sent;
+            buffer.shrink_to_fit();
+            self.chunks.push_back(std::mem::take(buffer));
+        } else if buffer.len() > sent {
+            self.push(&buffer[sent..]);
+        }
+        buffer.clear();
+        buffer.shrink_to(4 * MAX_COPIED);
+    }
+
+    /// Writes once, and returns how much the socket took.
+    pub fn poll_write(
+        &mut self,
+        stream: &mut (impl AsyncWrite + Unpin),
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<usize>> {
+        let mut slices = [IoSlice::new(&[]); CHUNKS_PER_WRITE];
+        for (index, (slice, chunk)) in slices.iter_mut().zip(&self.chunks).enumerate() {
+            *slice = IoSlice::new(&chunk[if index == 0 { self.sent } else { 0 }..]);
+        }
+        let slices = &slices[..self.chunks.len().min(CHUNKS_PER_WRITE)];
+        let written = ready!(Pin::new(stream).poll_write_vectored(cx, slices))?;
+        self.len -= written;
+        self.sent += written;
+        while let Some(chunk) = self.chunks.pop_front_if(|chunk| chunk.len() <= self.sent) {
+            self.sent -= chunk.len();
+        }
+        if self.is_empty() {
+            self.chunks.shrink_to(4);
+        }
+        Poll::Ready(if written == 0 { Err(io::ErrorKind::WriteZero.into()) } else { Ok(written) })
+    }
+}

@@ -1,0 +1,7 @@
+//! The server as a process of the operating system.
+
+mod daemon;
+mod resources;
+
+pub(crate) use daemon::{detach_if_asked, notify_supervisor, pid_file, supervisor, write_pid_file};
+pub(crate) use resources::{CpuTime, make_room_for_clients, resident_bytes, system_memory};

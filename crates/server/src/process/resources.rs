@@ -1,0 +1,75 @@
+//! File descriptors, memory and processor time, as the system accounts for them.
+
+use std::time::Duration;
+use std::{fs, io};
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tracing::warn;
+
+/// Descriptors kept for listeners, files and the runtime.
+const RESERVED_FILES: u64 = 32;
+
+/// Raises the limit on open files for `wanted` clients, and returns how many it allows.
+pub(crate) fn make_room_for_clients(wanted: usize) -> io::Result<usize> {
+    let needed = wanted as u64 + RESERVED_FILES;
+    let limit = getrlimit(Resource::Nofile);
+    let (mut current, maximum) =
+        (limit.current.unwrap_or(u64::MAX), limit.maximum.unwrap_or(u64::MAX));
+    // Only a privileged process can do the first, which raises the hard limit too.
+    for (soft, hard) in [(needed, maximum.max(needed)), (maximum.min(needed), maximum)] {
+        if soft > current
+            && setrlimit(Resource::Nofile, Rlimit { current: Some(soft), maximum: Some(hard) })
+                .is_ok()
+        {
+            current = soft;
+        }
+    }
+    let allowed = current.min(needed).saturating_sub(RESERVED_FILES) as usize;
+    if allowed == 0 {
+        return Err(io::Error::other(format!(
+            "The limit of {current} open files is too low. Raise 'ulimit -n' to {needed}."
+        )));
+    }
+    if allowed < wanted {
+        warn!(
+            "The limit of {current} open files allows {allowed} clients, not {wanted}. For more, raise 'ulimit -n' to {needed}."
+        );
+    }
+    Ok(allowed)
+}
+
+/// The bytes of the process that are in physical memory, where the system tells.
+pub(crate) fn resident_bytes() -> Option<usize> {
+    kibibytes("/proc/self/status", "VmRSS:")
+}
+
+pub(crate) fn system_memory() -> Option<usize> {
+    kibibytes("/proc/meminfo", "MemTotal:")
+}
+
+fn kibibytes(path: &str, label: &str) -> Option<usize> {
+    let text = fs::read_to_string(path).ok()?;
+    let value = text.lines().find_map(|line| line.strip_prefix(label))?;
+    Some(value.split_whitespace().next()?.parse::<usize>().ok()? * 1024)
+}
+
+pub(crate) struct CpuTime {
+    pub user: Duration,
+    pub system: Duration,
+}
+
+impl CpuTime {
+    /// `who` is one of the `RUSAGE_*` constants.
+    #[expect(unsafe_code, reason = "getrusage has no safe wrapper here")]
+    pub fn of(who: libc::c_int) -> Self {
+        // SAFETY: the structure is plain numbers, for which zero is valid, and the call only fills it.
+        let usage = unsafe {
+            let mut usage: libc::rusage = std::mem::zeroed();
+            libc::getrusage(who, &mut usage);
+            usage
+        };
+        let duration =
+            |time: libc::timeval| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000);
+        Self { user: duration(usage.ru_utime), system: duration(usage.ru_stime) }
+    }
+}

@@ -1,0 +1,105 @@
+//! The parts of a running server, each of which keeps its own state.
+
+use std::cell::RefCell;
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use rand::RngExt;
+use rand::rngs::SmallRng;
+use redoubt_commands::Effects;
+use redoubt_config::Config;
+use redoubt_keyspace::{Freeing, Keyspace, Layout, Limits, Settings};
+use redoubt_protocol::Reply;
+
+use crate::clients::Clients;
+use crate::clock::Clock;
+use crate::execute::Commands;
+use crate::net::{Listeners, Scratch};
+use crate::saving::Saving;
+use crate::shutdown::Stop;
+use crate::stats::Stats;
+
+/// The server as its tasks hold it. No borrow lasts across an `await`.
+pub(crate) type Shared = Rc<RefCell<Server>>;
+
+pub(crate) struct Server {
+    pub config: Config,
+    pub config_file: Option<PathBuf>,
+    /// Tells this run of the process from all others.
+    pub run_id: String,
+    pub clock: Clock,
+    pub rng: SmallRng,
+    pub keyspace: Keyspace,
+    pub commands: Commands,
+    pub clients: Clients,
+    pub listeners: Listeners,
+    /// The replies of the client being served, until they are written or queued.
+    pub reply: Reply,
+    pub scratch: Scratch,
+    pub effects: Effects,
+    pub saving: Saving,
+    pub stats: Stats,
+    pub stop: Stop,
+}
+
+impl Server {
+    pub fn new(config: Config, config_file: Option<PathBuf>) -> Self {
+        let (clock, mut rng): (_, SmallRng) = (Clock::new(), rand::make_rng());
+        let (databases, layout) = if config.cluster_enabled {
+            (1, Layout::PerSlot)
+        } else {
+            (config.databases, Layout::Single)
+        };
+        let mut keyspace = Keyspace::new(databases, layout, clock.unix_ms());
+        *keyspace.settings_mut() = keyspace_settings(&config);
+        Self {
+            run_id: (0..20).map(|_| format!("{:02x}", rng.random::<u8>())).collect(),
+            saving: Saving::new(&clock),
+            stats: Stats::new(),
+            commands: Commands::new(),
+            clients: Clients::default(),
+            listeners: Listeners::default(),
+            reply: Reply::default(),
+            scratch: Scratch::default(),
+            effects: Effects::default(),
+            stop: Stop::default(),
+            config,
+            config_file,
+            clock,
+            rng,
+            keyspace,
+        }
+    }
+
+    /// Reads the system's clocks. Between two calls, time stands still for everything in the server.
+    #[inline]
+    pub fn update_time(&mut self) {
+        self.clock.update();
+        self.keyspace.set_now(self.clock.unix_ms());
+    }
+
+    /// `standalone` or `cluster`.
+    pub fn mode(&self) -> &'static str {
+        if self.config.cluster_enabled { "cluster" } else { "standalone" }
+    }
+}
+
+pub(crate) fn keyspace_settings(config: &Config) -> Settings {
+    Settings {
+        limits: Limits {
+            hash_max_listpack_entries: config.hash_max_listpack_entries,
+            hash_max_listpack_value: config.hash_max_listpack_value,
+            set_max_intset_entries: config.set_max_intset_entries,
+            set_max_listpack_entries: config.set_max_listpack_entries,
+            set_max_listpack_value: config.set_max_listpack_value,
+            zset_max_listpack_entries: config.zset_max_listpack_entries,
+            zset_max_listpack_value: config.zset_max_listpack_value,
+            list_max_listpack_size: config.list_max_listpack_size,
+        },
+        access_policy: Default::default(),
+        free_expired: Freeing::lazy_if(config.lazyfree_lazy_expire),
+        free_replaced: Freeing::lazy_if(config.lazyfree_lazy_server_del),
+        free_deleted: Freeing::lazy_if(config.lazyfree_lazy_user_del),
+        free_flushed: Freeing::lazy_if(config.lazyfree_lazy_user_flush),
+    }
+}

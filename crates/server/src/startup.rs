@@ -1,0 +1,103 @@
+//! From a configuration to a server that accepts connections.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::{env, io};
+
+use redoubt_config::Loaded;
+use redoubt_persistence::rdb::LoadError;
+use tokio::runtime::{Builder, LocalOptions};
+use tokio::task::spawn_local;
+use tracing::{info, warn};
+
+use crate::server::{Server, Shared};
+use crate::shutdown::Signals;
+use crate::{REDIS_VERSION, VERSION, cron, log, net, process};
+
+/// Why the server did not start.
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    /// The system refused something.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The RDB file cannot be read whole.
+    #[error("Fatal error loading the DB from {file}, which is left as it is: {cause}")]
+    Load {
+        /// The file's path.
+        file: String,
+        /// What is wrong with it.
+        cause: LoadError,
+    },
+}
+
+/// Runs a server until it is shut down. An error has been logged by the time that it is returned.
+///
+/// The caller is expected to exit: the data is not freed, since that would only delay it.
+pub fn run(loaded: Loaded) -> Result<(), StartError> {
+    let config = &loaded.config;
+    let prepared = env::set_current_dir(&config.dir)
+        .map_err(|error| {
+            io::Error::other(format!("Can't chdir to '{}': {error}", config.dir.display()))
+        })
+        .and_then(|()| log::start(config));
+    prepared.inspect_err(|error| eprintln!("{error}"))?;
+
+    let serve = || {
+        process::detach_if_asked(&loaded.config)?;
+        redoubt_allocator::start_background_purging();
+        let runtime =
+            Builder::new_current_thread().enable_all().build_local(LocalOptions::default())?;
+        let outcome = runtime.block_on(serve(loaded));
+        std::mem::forget(runtime);
+        outcome
+    };
+    serve().inspect_err(|error| warn!("{error}"))
+}
+
+async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
+    info!("Redoubt is starting");
+    info!(
+        "Redis version={REDIS_VERSION}, Redoubt version={VERSION}, bits=64, pid={}, just started",
+        std::process::id()
+    );
+    match &file {
+        Some(_) => info!("Configuration loaded"),
+        None => info!("No config file given. To use one: redis-server /path/to/redis.conf"),
+    }
+    config.maxclients = process::make_room_for_clients(config.maxclients)?;
+    let signals = Signals::catch()?;
+
+    let mut server = Server::new(config, file);
+    server.listeners.listen_on_tcp(&server.config)?;
+    server.listeners.listen_on_unix(&server.config)?;
+    if !server.listeners.has_tcp() && !server.listeners.has_unix() {
+        return Err(io::Error::other("Configured to not listen anywhere, exiting.").into());
+    }
+    process::write_pid_file(&server.config);
+    info!("Running mode={}, port={}.", server.mode(), server.config.port);
+    info!("Server initialized");
+    server.stats.startup_memory = server.stats.measure_memory();
+
+    let file = server.config.dir.join(&server.config.dbfilename).display().to_string();
+    server.load().map_err(|cause| StartError::Load { file, cause })?;
+    announce_readiness(&server);
+
+    let shared: Shared = Rc::new(RefCell::new(server));
+    spawn_local(net::accept_connections(shared.clone()));
+    spawn_local(cron::run(shared.clone()));
+    signals.until_stopped(&shared).await;
+    Ok(())
+}
+
+fn announce_readiness(server: &Server) {
+    if server.listeners.has_tcp() {
+        info!("Ready to accept connections tcp");
+    }
+    if server.listeners.has_unix() {
+        info!("Ready to accept connections unix");
+    }
+    process::notify_supervisor(
+        server.config.supervised,
+        "STATUS=Ready to accept connections\nREADY=1\n",
+    );
+}
