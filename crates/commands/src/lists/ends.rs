@@ -157,11 +157,11 @@ fn move_element(
     });
     let Some(element) = element else { return Ok(false) };
     let mut list = cx.db.edit_or_create::<List>(destination, push_event(to))?;
-    // A rotated list must not outgrow its encoding on the way.
     if is_rotation {
-        list.pop(from, &limits, |_| ());
+        list.rotate(from, to, &element, &limits);
+    } else {
+        list.push(to, &element, &limits);
     }
-    list.push(to, &element, &limits);
     drop(list);
     if let Some(mut list) = cx.db.edit::<List>(source, pop_event(from))? {
         if !is_rotation {

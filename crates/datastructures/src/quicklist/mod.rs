@@ -165,7 +165,7 @@ impl Quicklist {
     pub fn insert(&mut self, index: usize, side: End, element: &[u8], limit: NodeLimit) {
         let (at, offset) = self.locate(index);
         self.len += 1;
-        self.place(at, offset + usize::from(side == End::Back), element, limit);
+        self.place(at, offset + usize::from(side == End::Back), side, element, limit);
     }
 
     /// Replaces the element at `index`, which must exist.
@@ -181,7 +181,7 @@ impl Quicklist {
         } else {
             let len = run.len();
             *run = Run::new([run.entries(0..offset), run.entries(offset + 1..len)], len - 1);
-            self.place(at, offset, element, limit);
+            self.place(at, offset, End::Back, element, limit);
         }
     }
 
@@ -254,8 +254,9 @@ impl Quicklist {
         (at, index - start)
     }
 
-    /// Stores `element` after the first `offset` elements of node `at`.
-    fn place(&mut self, at: usize, offset: usize, element: &[u8], limit: NodeLimit) {
+    /// Stores `element` after the first `offset` elements of node `at`. If that splits the node,
+    /// the element joins the half on `side`.
+    fn place(&mut self, at: usize, offset: usize, side: End, element: &[u8], limit: NodeLimit) {
         let len = self.nodes[at].len();
         let mut put = |at: usize, offset: Option<usize>| match self.nodes.get_mut(at) {
             Some(Node::Packed(run)) if limit.has_room(run.size(), run.len(), element.len()) => {
@@ -278,21 +279,34 @@ impl Quicklist {
                 *run = Run::new([run.entries(0..offset)], offset);
                 self.nodes.insert(at + 1, Node::Packed(right));
                 self.nodes.insert(at + 1, new);
-                // From the right, so that a merge shifts no pair that is still to be tried.
-                for left in (at.saturating_sub(1)..=at + 2).rev() {
-                    self.merge_with_next(left, limit);
-                }
+                let is_back = usize::from(side == End::Back);
+                let is_joined = self.merge_with_next(at + is_back, limit);
+                self.merge_around(
+                    if side == End::Back { at } else { at + 2 - usize::from(is_joined) },
+                    limit,
+                );
             }
             _ => self.nodes.insert(at + usize::from(offset > 0), new),
         }
     }
 
-    fn merge_with_next(&mut self, at: usize, limit: NodeLimit) {
-        let next = self.nodes.get(at + 1);
-        if let Some(node) = next.and_then(|next| merged(&self.nodes[at], next, limit)) {
-            self.nodes[at] = node;
-            self.nodes.remove(at + 1);
+    /// Merges what fits among the two nodes on each side of node `at`, the outer pairs first.
+    fn merge_around(&mut self, mut at: usize, limit: NodeLimit) {
+        self.merge_with_next(at + 1, limit);
+        for distance in [2, 1] {
+            at -= usize::from(at >= distance && self.merge_with_next(at - distance, limit));
         }
+        self.merge_with_next(at, limit);
+    }
+
+    fn merge_with_next(&mut self, at: usize, limit: NodeLimit) -> bool {
+        let next = self.nodes.get(at + 1);
+        let Some(node) = next.and_then(|next| merged(&self.nodes[at], next, limit)) else {
+            return false;
+        };
+        self.nodes[at] = node;
+        self.nodes.remove(at + 1);
+        true
     }
 
     #[inline]

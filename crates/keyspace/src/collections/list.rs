@@ -157,6 +157,17 @@ impl List {
         }
     }
 
+    /// Removes the element at `from` and adds `element` at `to`, as one change: the length in
+    /// between does not decide the encoding.
+    pub fn rotate(&mut self, from: End, to: End, element: &[u8], limits: &Limits) {
+        match &mut self.0 {
+            Encoding::Packed(_) => self.pop(from, limits, |_| ()),
+            Encoding::Quick(quick) => quick.pop(from, |_| ()),
+        };
+        self.push(to, element, limits);
+        self.pack_if(limits, NodeLimit::allows_twice);
+    }
+
     /// Keeps only the elements with these indexes, which must exist.
     pub fn trim(&mut self, kept: Range<usize>, limits: &Limits) {
         let len = self.len();

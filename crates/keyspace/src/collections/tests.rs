@@ -146,6 +146,18 @@ fn a_list_returns_to_a_listpack_at_half_the_limit() {
 }
 
 #[test]
+fn a_rotation_keeps_the_encoding_at_either_threshold() {
+    let mut list = List::from_listpack(pack("a b c d"), &SMALL);
+    list.rotate(End::Front, End::Back, b"a", &SMALL);
+    assert_eq!(list.encoding(), "listpack");
+    list.push(End::Back, b"e", &SMALL);
+    list.trim(0..3, &SMALL);
+    list.rotate(End::Back, End::Front, b"d", &SMALL);
+    assert_eq!(list.encoding(), "quicklist");
+    assert!(list.iter().eq(pack("d b c").iter()));
+}
+
+#[test]
 fn a_set_takes_the_encoding_that_its_members_need() {
     let encoding = |words: &str| {
         let mut set = Set::default();
