@@ -103,7 +103,10 @@ fn a_big_element_makes_a_quicklist_until_it_leaves() {
         OBJECT ENCODING l => "quicklist"
         RPOPLPUSH l m => "{big}"
         OBJECT ENCODING l => "listpack"
+        RPUSH m b => 2
         OBJECT ENCODING m => "quicklist"
+        LSET m 0 a => OK
+        OBJECT ENCODING m => "listpack"
     "#
     ));
 }

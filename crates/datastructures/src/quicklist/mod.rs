@@ -173,6 +173,10 @@ impl Quicklist {
         let (at, offset) = self.locate(index);
         let run = match &mut self.nodes[at] {
             Node::Packed(run) if run.len() > 1 => run,
+            Node::Plain(_) => {
+                self.place(at, 1, End::Back, element, limit);
+                return drop(self.nodes.remove(at));
+            }
             node => return *node = node_of(element, limit),
         };
         let size_without = run.size() - run.entries(offset..offset + 1).len();
