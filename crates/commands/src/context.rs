@@ -4,7 +4,6 @@ use rand::rngs::SmallRng;
 use redoubt_keyspace::{Db, Layout};
 use redoubt_protocol::Reply;
 
-use crate::table::DataHandler;
 use crate::{Args, Effects, Error, Outcome};
 
 /// The data, the reply and the effects of a command, whoever sent it.
@@ -24,7 +23,7 @@ pub struct Context<'a> {
 impl Context<'_> {
     /// Runs a data command and records its effects. On an error, the caller writes the reply.
     #[inline]
-    pub fn run(&mut self, handler: DataHandler, args: Args<'_>) -> Outcome {
+    pub fn run<R>(&mut self, handler: fn(&mut Context<'_>, Args<'_>) -> R, args: Args<'_>) -> R {
         let (changes, effects) = (self.db.keyspace().changes(), self.effects.encoded().len());
         let outcome = handler(self, args);
         if self.effects.is_enabled()

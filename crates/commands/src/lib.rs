@@ -7,6 +7,7 @@
 #![forbid(unsafe_code)]
 
 mod args;
+mod block;
 mod collections;
 mod context;
 mod databases;
@@ -24,6 +25,7 @@ mod strings;
 pub mod table;
 
 pub use args::{Args, Keyword};
+pub use block::{Block, BlockingOutcome, timeout_in_millis};
 pub use context::Context;
 pub use effects::Effects;
 pub use error::{Error, Outcome};

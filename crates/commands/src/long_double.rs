@@ -43,6 +43,12 @@ impl LongDouble {
         self.0.is_finite()
     }
 
+    /// A thousand times the number, rounded up, and saturating.
+    pub fn thousandths_rounded_up(self) -> i64 {
+        let scaled = (self.0 * X87DoubleExtended::from_u128(1000).value).value;
+        scaled.to_i128_r(64, Round::TowardPositive, &mut false).value as i64
+    }
+
     /// The sum as it is stored: no exponent, and no trailing zeros.
     pub fn sum_as_text(self, other: Self) -> Result<String, Error> {
         let sum = Self((self.0 + other.0).value);

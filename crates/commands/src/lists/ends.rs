@@ -15,11 +15,11 @@ fn push_event(end: End) -> Event {
     if end == End::Front { Event::LPush } else { Event::RPush }
 }
 
-fn pop_event(end: End) -> Event {
+pub(super) fn pop_event(end: End) -> Event {
     if end == End::Front { Event::LPop } else { Event::RPop }
 }
 
-fn parse_end(args: &mut Args) -> Result<End, Error> {
+pub(super) fn parse_end(args: &mut Args) -> Result<End, Error> {
     match args.keyword().as_deref() {
         Some(b"left") => Ok(End::Front),
         Some(b"right") => Ok(End::Back),
@@ -114,7 +114,7 @@ pub fn lmpop(cx: &mut Context, args: Args) -> Outcome {
 }
 
 /// Pops from the first of the keys that exists, and tells whether one does.
-fn pop_first(cx: &mut Context, pop: &MultiPop<End>) -> Result<bool, Error> {
+pub(super) fn pop_first(cx: &mut Context, pop: &MultiPop<End>) -> Result<bool, Error> {
     let limits = cx.db.limits();
     for &key in pop.keys {
         let Some(list) = cx.db.edit::<List>(key, pop_event(pop.end))? else { continue };
@@ -146,7 +146,7 @@ pub fn rpoplpush(cx: &mut Context, mut args: Args) -> Outcome {
 
 /// Moves one element, and tells whether the source exists. The push is recorded before the pop,
 /// which is the order in which subscribers know them.
-fn move_element(
+pub(super) fn move_element(
     cx: &mut Context,
     (source, from): (&[u8], End),
     (destination, to): (&[u8], End),

@@ -3,6 +3,7 @@
 mod ends;
 mod indexed;
 mod search;
+mod waiting;
 
 use crate::table::rows::*;
 
@@ -29,6 +30,17 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("6.2.0", "source destination <LEFT | RIGHT> <LEFT | RIGHT>", "Carry an element from an end of one list to an end of another."),
         row("rpoplpush", 3, ends::rpoplpush).flags(grow).key(take).keys(KeySpec::at(2, insert))
             .docs("1.2.0", "source destination", "Carry an element from the right end of one list to the left end of another."),
+
+        blocking("blpop", -3, waiting::blpop).flags(write).keys(KeySpec::range(1, -2, 1, take))
+            .docs("2.0.0", "key [key ...] timeout", "Wait for an element at the left end of one of several lists, and take it."),
+        blocking("brpop", -3, waiting::brpop).flags(write).keys(KeySpec::range(1, -2, 1, take))
+            .docs("2.0.0", "key [key ...] timeout", "Wait for an element at the right end of one of several lists, and take it."),
+        blocking("blmpop", -5, waiting::blmpop).flags(write).keys(KeySpec::counted(2, take))
+            .docs("7.0.0", "timeout numkeys key [key ...] <LEFT | RIGHT> [COUNT count]", "LMPOP, waiting until a list has elements."),
+        blocking("blmove", 6, waiting::blmove).flags(grow).key(take).keys(KeySpec::at(2, insert))
+            .docs("6.2.0", "source destination <LEFT | RIGHT> <LEFT | RIGHT> timeout", "LMOVE, waiting until the source has an element."),
+        blocking("brpoplpush", 4, waiting::brpoplpush).flags(grow).key(take).keys(KeySpec::at(2, insert))
+            .docs("2.2.0", "source destination timeout", "RPOPLPUSH, waiting until the source has an element."),
 
         row("llen", 2, indexed::llen).flags(read | F::FAST).key(K::RO)
             .docs("1.0.0", "key", "Count the elements of a list."),

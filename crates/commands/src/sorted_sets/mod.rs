@@ -6,6 +6,7 @@ mod lookups;
 mod popping;
 mod ranges;
 mod selection;
+mod waiting;
 
 use crate::table::rows::*;
 
@@ -26,6 +27,12 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("5.0.0", "key [count]", "Take the members with the lowest scores."),
         row("zpopmax", -2, popping::zpopmax).flags(write | F::FAST).key(take)
             .docs("5.0.0", "key [count]", "Take the members with the highest scores."),
+        blocking("bzpopmin", -3, waiting::bzpopmin).flags(F::WRITE | F::FAST).keys(KeySpec::range(1, -2, 1, take))
+            .docs("5.0.0", "key [key ...] timeout", "Wait for one of several sorted sets to have members, and take the lowest."),
+        blocking("bzpopmax", -3, waiting::bzpopmax).flags(F::WRITE | F::FAST).keys(KeySpec::range(1, -2, 1, take))
+            .docs("5.0.0", "key [key ...] timeout", "Wait for one of several sorted sets to have members, and take the highest."),
+        blocking("bzmpop", -5, waiting::bzmpop).flags(F::WRITE).keys(KeySpec::counted(2, take))
+            .docs("7.0.0", "timeout numkeys key [key ...] <MIN | MAX> [COUNT count]", "ZMPOP, waiting until a sorted set has members."),
         row("zmpop", -4, popping::zmpop).flags(write).keys(KeySpec::counted(1, take))
             .docs("7.0.0", "numkeys key [key ...] <MIN | MAX> [COUNT count]", "Take members from the first of several sorted sets that has any."),
 

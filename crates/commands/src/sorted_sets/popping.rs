@@ -8,11 +8,11 @@ use redoubt_keyspace::{Edit, Event, SortedSet};
 use crate::collections::MultiPop;
 use crate::{Args, Context, Error, Outcome};
 
-fn pop_event(end: End) -> Event {
+pub(super) fn pop_event(end: End) -> Event {
     if end == End::Front { Event::ZPopMin } else { Event::ZPopMax }
 }
 
-fn parse_end(args: &mut Args) -> Result<End, Error> {
+pub(super) fn parse_end(args: &mut Args) -> Result<End, Error> {
     match args.keyword().as_deref() {
         Some(b"min") => Ok(End::Front),
         Some(b"max") => Ok(End::Back),
@@ -31,7 +31,12 @@ pub fn zrem(cx: &mut Context, mut args: Args) -> Outcome {
 }
 
 /// Removes `count` members, which must exist, from one end, after showing each to `read`.
-fn take(mut set: Edit<SortedSet>, end: End, count: usize, read: impl FnMut((Element<'_>, f64))) {
+pub(super) fn take(
+    mut set: Edit<SortedSet>,
+    end: End,
+    count: usize,
+    read: impl FnMut((Element<'_>, f64)),
+) {
     let ranks = if end == End::Front { 0..count } else { set.len() - count..set.len() };
     set.range(ranks.clone(), end == End::Back).for_each(read);
     set.remove_range(ranks);
@@ -78,7 +83,7 @@ pub fn zmpop(cx: &mut Context, args: Args) -> Outcome {
 
 /// Pops from the first of the keys that exists, and tells whether one does. If none does it writes
 /// no reply, which leaves a caller free to wait instead.
-fn pop_first(cx: &mut Context, pop: &MultiPop<End>) -> Result<bool, Error> {
+pub(super) fn pop_first(cx: &mut Context, pop: &MultiPop<End>) -> Result<bool, Error> {
     for &key in pop.keys {
         let Some(set) = cx.db.edit::<SortedSet>(key, pop_event(pop.end))? else { continue };
         let count = pop.count.min(set.len());

@@ -1,10 +1,13 @@
 //! One row of the command table, and how a row is written.
 
 use super::{Categories, Flags, Group, KeyFlags, KeySpec};
-use crate::{Args, Context, Error, Outcome};
+use crate::{Args, BlockingOutcome, Context, Error, Outcome};
 
 /// The function of a data command.
 pub type DataHandler = fn(&mut Context<'_>, Args<'_>) -> Outcome;
+
+/// The function of a data command that may ask to wait.
+pub type BlockingHandler = fn(&mut Context<'_>, Args<'_>) -> BlockingOutcome;
 
 /// Finds a command's keys where specs cannot: their positions, and what is done with each.
 pub type KeyFinder = fn(&[&[u8]]) -> Vec<(usize, KeyFlags)>;
@@ -14,6 +17,8 @@ pub type KeyFinder = fn(&[&[u8]]) -> Vec<(usize, KeyFlags)>;
 pub enum Handler {
     /// A function of the data alone.
     Data(DataHandler),
+    /// The same, except that it may ask to wait.
+    Blocking(BlockingHandler),
     /// The server, which binds a function to the command's name.
     Hosted,
     /// Nothing: the command only has subcommands.
@@ -62,6 +67,11 @@ pub struct Command {
 /// Starts the row of a data command.
 pub(crate) fn row(name: &'static str, arity: i32, handler: DataHandler) -> Command {
     Command::new(name, arity, Handler::Data(handler))
+}
+
+/// Starts the row of a data command that may ask to wait.
+pub(crate) fn blocking(name: &'static str, arity: i32, handler: BlockingHandler) -> Command {
+    Command::new(name, arity, Handler::Blocking(handler)).flags(Flags::BLOCKING)
 }
 
 /// Starts the row of a command that the server runs.

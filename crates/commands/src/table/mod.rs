@@ -8,7 +8,7 @@ mod key_spec;
 
 use std::sync::LazyLock;
 
-pub use command::{Command, DataHandler, Handler, KeyFinder};
+pub use command::{BlockingHandler, Command, DataHandler, Handler, KeyFinder};
 pub use flags::{Categories, Flags, Group, KeyFlags};
 pub use index::Index;
 pub use key_spec::{Begin, Extent, KeySpec};
@@ -17,7 +17,7 @@ use crate::{databases, hashes, hosted, keys, lists, sets, sorted_sets, strings};
 
 /// What a family needs to write its rows.
 pub(crate) mod rows {
-    pub(crate) use super::command::{container, help, hosted, row};
+    pub(crate) use super::command::{blocking, container, help, hosted, row};
     pub(crate) use super::{Categories, Command, Flags as F, KeyFlags as K, KeySpec};
 
     pub const RANDOM: &str = "nondeterministic_output";

@@ -1,5 +1,6 @@
 //! The data commands, run against a keyspace with no server around it.
 
+mod blocking;
 mod collections;
 mod hashes;
 mod keys;

@@ -11,12 +11,14 @@
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
 use redoubt_commands::table::{Handler, Index};
-use redoubt_commands::{Args, Context, Effects, Outcome};
+use redoubt_commands::{Args, Block, Context, Effects, Outcome};
 use redoubt_keyspace::{Change, Keyspace, Layout, Limits};
 use redoubt_protocol::{Frame, FrameCodec, Reply, Version, words};
 
 pub struct Session {
     pub keyspace: Keyspace,
+    /// What the last command asked to wait for.
+    pub block: Option<Block>,
     index: Index,
     db: usize,
     version: Version,
@@ -45,6 +47,7 @@ impl Session {
         effects.set_enabled(true);
         Self {
             keyspace,
+            block: None,
             index: Index::default(),
             db: 0,
             version: Version::Resp2,
@@ -114,9 +117,7 @@ impl Session {
         let words = words::split(command.as_bytes()).unwrap();
         let args: Vec<&[u8]> = words.iter().map(Vec::as_slice).collect();
         let command = self.index.resolve(&args).expect("a known command");
-        let Handler::Data(handler) = command.handler else {
-            panic!("{} is no data command", command.name)
-        };
+
         self.effects.clear();
         self.keyspace.journal().clear();
         let mut cx = Context {
@@ -126,9 +127,15 @@ impl Session {
             rng: &mut self.rng,
             max_string_len: 1 << 20,
         };
-        let outcome = command
-            .check_arity(args.len())
-            .and_then(|()| cx.run(handler, Args::new(&args, command.name_words)));
+        self.block = None;
+        let outcome = command.check_arity(args.len()).and_then(|()| {
+            let args = Args::new(&args, command.name_words);
+            match command.handler {
+                Handler::Data(handler) => cx.run(handler, args),
+                Handler::Blocking(handler) => cx.run(handler, args).map(|block| self.block = block),
+                _ => panic!("{} is no data command", command.name),
+            }
+        });
         self.db = cx.db.index();
         outcome
     }

@@ -129,7 +129,7 @@ impl Server {
                 lines.iter().for_each(|line| self.reply.status(line));
                 Ok(())
             }
-            Handler::Hosted | Handler::Container => Err(Error::Arity(command.name)),
+            Handler::Hosted | Handler::Container | Handler::Blocking(_) => Err(Error::Arity(command.name)),
         }
     }
 
