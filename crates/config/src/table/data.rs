@@ -3,7 +3,7 @@
 macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
     "Keys" {
         /// The number of databases.
-        databases: usize = "16", Int(1, INT), IMMUTABLE, EFFECTIVE;
+        databases: usize = "16", Int(1, 1_000_000), IMMUTABLE, EFFECTIVE;
         /// How much time goes into finding expired keys that nobody reads.
         active_expire_effort: u64 = "1", Int(1, 10), MUTABLE, EFFECTIVE;
         /// Free big expired values in the background.
