@@ -1,1 +1,3 @@
 //! Redoubt together with real Redis and Valkey servers, tools and client libraries.
+
+mod rdb;

@@ -4,5 +4,6 @@ mod clients;
 mod configuration;
 mod expiry;
 mod limits;
+mod persistence;
 mod process;
 mod protocol;
