@@ -72,7 +72,11 @@ impl Error {
 
     /// `ERR` and a message around the start of something that the user sent.
     pub fn echoing(before: &str, sent: &[u8], after: &str) -> Self {
-        Self::coded([b"ERR ", before.as_bytes(), clip(sent, MAX_ECHO), after.as_bytes()].concat())
+        let mut text =
+            [b"ERR ", before.as_bytes(), clip(sent, MAX_ECHO), after.as_bytes()].concat();
+        // Like Redis, drop the line ends that finish a message. The others become spaces.
+        while text.pop_if(|byte| b"\r\n".contains(byte)).is_some() {}
+        Self::coded(text)
     }
 
     /// No command has the name that `args` starts with.

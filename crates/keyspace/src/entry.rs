@@ -362,6 +362,11 @@ impl<'a> EntryRef<'a> {
         self.field::<T>().map(|field| unsafe { field.as_ref() })
     }
 
+    /// A copy of the value in the same encoding, which shares nothing but an inline string's bytes.
+    pub fn to_value(self) -> Value<'a> {
+        self.get::<Vec<u8>>().map_or_else(|_| self.value().to_value(), |bytes| bytes.clone().into())
+    }
+
     /// The name that OBJECT ENCODING reports.
     pub fn encoding(self) -> &'static str {
         if self.header().kind() == Kind::Buffer { "raw" } else { self.value().encoding() }

@@ -60,7 +60,7 @@ pub fn copy(cx: &mut Context, mut args: Args) -> Outcome {
     cx.reply.flag(source.is_some());
     if let Some(source) = source {
         let (mut text, deadline) = (Vec::new(), source.deadline());
-        let value = source.value().to_value().detach(&mut text);
+        let value = source.to_value().detach(&mut text);
         cx.db.keyspace().place(target, new_key).set(value, deadline.into(), Event::CopyTo);
     }
     Ok(())

@@ -30,9 +30,21 @@ fn expire_obeys_its_conditions() {
         EXPIRETIME k => 1020
         EXPIRE k 1 NX XX => -ERR NX and XX, GT or LT options at the same time are not compatible
         PEXPIRE k 9223372036854775807 => -ERR invalid expire time in 'pexpire' command
+        EXPIRE k 1 "a\r\n" => -ERR Unsupported option a
         EXPIRE k -1 => 1
         events: del
         TTL k => -2
+    "#,
+    );
+}
+
+#[test]
+fn a_copy_has_the_encoding_of_its_source() {
+    check(
+        r#"
+        SETRANGE a 1 x => 2
+        COPY a b => 1
+        OBJECT ENCODING b => "raw"
     "#,
     );
 }
