@@ -1,0 +1,63 @@
+//! Compares everything that two servers hold: keys, types, contents, encodings and deadlines.
+
+use std::collections::BTreeSet;
+
+use redoubt_harness::Frame;
+use redoubt_protocol::words::quote;
+
+use crate::Verdict;
+use crate::pair::Pair;
+use crate::replies::{compare, leaves, sorted_rows};
+use crate::vocabulary::DATABASES;
+
+/// Finds a key that differs, and says how. Leaves `pair` in another database.
+pub fn compare_all(pair: &mut Pair) -> Result<(), (Vec<u8>, String)> {
+    for database in DATABASES {
+        pair.ask(&[b"SELECT", database.as_bytes()]);
+        let (ours, peer) = pair.ask(&[b"KEYS", b"*"]);
+        let keys = [leaves(&ours), leaves(&peer)].concat();
+        for key in keys.iter().filter_map(Frame::as_bytes).collect::<BTreeSet<_>>() {
+            compare_key(pair, key).map_err(|how| {
+                (key.to_vec(), format!("{} in database {database}: {how}", quote(key)))
+            })?;
+        }
+    }
+    Ok(())
+}
+
+fn compare_key(pair: &mut Pair, key: &[u8]) -> Verdict {
+    let (ours, kind) = pair.ask(&[b"TYPE", key]);
+    compare("the types differ", &ours, &kind)?;
+
+    let (read, unordered_width): (&[&[u8]], _) = match kind.as_str() {
+        Some("string") => (&[b"GET", key], None),
+        Some("list") => (&[b"LRANGE", key, b"0", b"-1"], None),
+        Some("hash") => (&[b"HGETALL", key], Some(2)),
+        Some("set") => (&[b"SMEMBERS", key], Some(1)),
+        Some("zset") => (&[b"ZRANGE", key, b"0", b"-1", b"WITHSCORES"], None),
+        _ => return Err(format!("no way to read a key of type {kind}")),
+    };
+    let contents = |reply: Frame| match unordered_width {
+        Some(width) => Frame::Array(sorted_rows(&leaves(&reply), width)),
+        None => reply,
+    };
+    let (ours, peer) = pair.ask(read);
+    compare("the contents differ", &contents(ours), &contents(peer))?;
+
+    let (ours, peer) = pair.ask(&[b"PEXPIRETIME", key]);
+    compare("the deadlines differ", &ours, &peer)?;
+    compare_encodings(pair, key)
+}
+
+/// Redis 7.4 embeds any string of up to 44 bytes, and so do we. Redis 8.2 does only while the key
+/// and its deadline fit beside it.
+pub fn compare_encodings(pair: &mut Pair, key: &[u8]) -> Verdict {
+    let (ours, peer) = pair.ask(&[b"OBJECT", b"ENCODING", key]);
+    if (ours.as_str(), peer.as_str()) == (Some("embstr"), Some("raw"))
+        && let Frame::Integer(len @ ..=44) = pair.peer.call(&[b"STRLEN", key])
+        && len as usize + key.len() > 32
+    {
+        return Ok(());
+    }
+    compare("the encodings differ", &ours, &peer)
+}

@@ -1,0 +1,45 @@
+//! The rules of every command, a file for each family.
+
+mod hashes;
+mod keys;
+mod lists;
+mod sets;
+mod sorted_sets;
+mod strings;
+
+use crate::rule::Rule;
+
+/// The rules that every seed uses.
+pub fn generic() -> Vec<Rule> {
+    keys::rules()
+}
+
+/// The rules for each type of value.
+pub fn typed() -> Vec<Vec<Rule>> {
+    vec![strings::rules(), lists::rules(), hashes::rules(), sets::rules(), sorted_sets::rules()]
+}
+
+#[cfg(test)]
+mod tests {
+    use redoubt_commands::table::{self, Handler};
+
+    /// Data commands that have no rule, and why.
+    const EXEMPT: &[(&str, &str)] = &[];
+
+    #[test]
+    fn every_data_command_has_a_rule_or_a_reason_not_to() {
+        let rules: Vec<_> = super::typed().into_iter().flatten().chain(super::generic()).collect();
+        let has_rule = |name: &str| {
+            let start = format!("{} ", name.replace('|', " ").to_uppercase());
+            rules.iter().any(|rule| format!("{} ", rule.text).starts_with(&start))
+        };
+        let is_exempt = |name: &str| EXEMPT.iter().any(|(exempt, _)| *exempt == name);
+        let data =
+            table::all().iter().filter(|command| matches!(command.handler, Handler::Data(_)));
+        let wrong: Vec<_> = data
+            .map(|command| command.name)
+            .filter(|name| has_rule(name) == is_exempt(name))
+            .collect();
+        assert!(wrong.is_empty(), "each of {wrong:?} needs either a rule or an exemption");
+    }
+}
