@@ -22,8 +22,11 @@ pub(crate) struct ScanOptions<'a> {
     pub no_values: bool,
 }
 
+/// Looser than other integers, as in Redis: leading spaces, zeros and a sign may come first.
 pub(crate) fn parse_cursor(text: &[u8]) -> Result<u64, Error> {
-    str::from_utf8(text).ok().and_then(|text| text.parse().ok()).ok_or(Error::InvalidCursor)
+    let number =
+        str::from_utf8(text.trim_ascii_start()).ok().and_then(|text| text.parse::<i128>().ok());
+    number.and_then(|number| number.try_into().ok()).ok_or(Error::InvalidCursor)
 }
 
 impl<'a> ScanOptions<'a> {

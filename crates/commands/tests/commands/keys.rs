@@ -93,6 +93,8 @@ fn scan_filters_by_pattern_and_type() {
         MSET apple 1 pear 2 => OK
         SCAN 0 MATCH a* TYPE STRING => ["0", ["apple"]]
         SCAN 0 TYPE list => ["0", []]
+        SCAN " -0" MATCH p* => ["0", ["pear"]]
+        SCAN -1 => -ERR invalid cursor
         SCAN x => -ERR invalid cursor
         SCAN 0 COUNT 0 => -ERR syntax error
     "#,
