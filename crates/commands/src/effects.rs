@@ -2,6 +2,9 @@
 
 use redoubt_protocol::encode_command;
 
+/// The most bytes of the buffer that outlast a command.
+const KEPT_BYTES: usize = 1 << 20;
+
 /// The effects of the commands run since the last [`Self::clear`], encoded as RESP.
 ///
 /// A command that changes the data is its own effect, unless it records others. One must do so
@@ -10,6 +13,7 @@ use redoubt_protocol::encode_command;
 pub struct Effects {
     enabled: bool,
     encoded: Vec<u8>,
+    count: usize,
 }
 
 impl Effects {
@@ -29,6 +33,7 @@ impl Effects {
     pub fn record(&mut self, command: &[impl AsRef<[u8]>]) {
         if self.enabled {
             encode_command(&mut self.encoded, command);
+            self.count += 1;
         }
     }
 
@@ -38,8 +43,16 @@ impl Effects {
         &self.encoded
     }
 
+    /// How many effects there are.
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
     /// Forgets the effects so far.
     pub fn clear(&mut self) {
         self.encoded.clear();
+        self.encoded.shrink_to(KEPT_BYTES);
+        self.count = 0;
     }
 }

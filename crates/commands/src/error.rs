@@ -55,6 +55,7 @@ errors! {
     NoSuchDb "ERR DB index is out of range",
     StringTooLong "ERR string exceeds maximum allowed size (proto-max-bulk-len)",
     InvalidCursor "ERR invalid cursor",
+    OutOfMemory "OOM command not allowed when used memory > 'maxmemory'.",
     NoAuth "NOAUTH Authentication required.",
     WrongPassword "WRONGPASS invalid username-password pair or user is disabled.",
 }

@@ -106,7 +106,10 @@ impl Db<'_> {
 
     /// Reads several collections at once.
     pub fn read_many<T: Stored>(&mut self, keys: &[&[u8]]) -> Result<Vec<Option<&T>>, WrongType> {
-        self.get_many(keys).into_iter().map(|entry| entry.map(EntryRef::get).transpose()).collect()
+        for key in keys {
+            self.read::<T>(key)?;
+        }
+        keys.iter().map(|key| self.inspect(key).map(EntryRef::get).transpose()).collect()
     }
 
     /// Looks a key up for changing: counts an access, but no hit or miss.

@@ -11,6 +11,7 @@ pub enum EventClass {
     Hash,
     SortedSet,
     Expired,
+    Evicted,
     KeyMiss,
     New,
 }
@@ -55,6 +56,14 @@ events! {
         ZRemRangeByLex "zremrangebylex", ZInterStore "zinterstore", ZUnionStore "zunionstore",
         ZDiffStore "zdiffstore", ZRangeStore "zrangestore";
     Expired: Expired "expired";
+    Evicted: Evicted "evicted";
     KeyMiss: KeyMiss "keymiss";
     New: New "new";
+}
+
+impl Event {
+    /// Whether the key differs afterwards, to those who watch or cache it.
+    pub fn is_modification(self) -> bool {
+        !matches!(self.class(), EventClass::KeyMiss | EventClass::New)
+    }
 }

@@ -40,6 +40,9 @@ impl Journal {
     #[inline]
     pub fn set_enabled(&mut self, enabled: bool) {
         self.enabled = enabled;
+        if !enabled {
+            self.clear();
+        }
     }
 
     /// Whether nothing is recorded.

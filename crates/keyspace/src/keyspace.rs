@@ -4,6 +4,7 @@ use redoubt_datastructures::dict::{Dict, KeyHash};
 
 use crate::database::{Database, Layout};
 use crate::db::Db;
+use crate::eviction::Pool;
 use crate::gate::{ExpiryMode, Gate, Settings, Stats};
 use crate::journal::{Change, Journal};
 use crate::place::Place;
@@ -15,6 +16,7 @@ pub struct Keyspace {
     pub(crate) gate: Gate,
     /// The database at which the expiry cycle goes on.
     pub(crate) expiry_db: usize,
+    pub(crate) eviction_pool: Pool,
 }
 
 /// Where a key would be, for loading it into the cache in two steps before it is needed.
@@ -32,6 +34,7 @@ impl Keyspace {
             databases: (0..databases).map(|_| Database::new(layout)).collect(),
             gate: Gate::new(now),
             expiry_db: 0,
+            eviction_pool: Pool::default(),
         }
     }
 

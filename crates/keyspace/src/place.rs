@@ -198,6 +198,16 @@ impl<'a> Place<'a> {
         self.take(event).map(|(entry, gate)| gate.free(entry, freeing)).is_some()
     }
 
+    /// Removes the key to make room, which is no change by a command.
+    pub(crate) fn evict(mut self, freeing: Freeing) {
+        if let dict::Entry::Occupied(occupied) = self.slot {
+            let (entry, _) = self.books.remove(occupied);
+            self.books.gate.free(entry, freeing);
+            self.books.gate.stats.evicted_keys += 1;
+            self.books.changed(Event::Evicted, 0);
+        }
+    }
+
     /// Opens the key's collection for changes that are recorded as `event`.
     #[inline]
     pub fn edit<T: Stored>(self, event: Event) -> Result<Option<Edit<'a, T>>, WrongType> {

@@ -10,8 +10,11 @@ use redoubt_commands::table::Command;
 use redoubt_config::{OutputLimit, OutputLimits, Permission};
 use redoubt_protocol::Version;
 
+use crate::caching::Tracker;
 use crate::clock::Tick;
 use crate::net::Output;
+use crate::transactions::{Transaction, Watch};
+use crate::waiting::Wait;
 
 /// One end of a connection.
 #[derive(Clone, Debug)]
@@ -68,6 +71,18 @@ pub(crate) enum ReplyMode {
     Skip,
 }
 
+impl ReplyMode {
+    /// Moves on to the next command, and tells whether the one that has ended gets its reply.
+    pub fn advance(&mut self) -> bool {
+        let next = match *self {
+            Self::SkipNext => Self::Skip,
+            Self::Skip => Self::On,
+            mode => mode,
+        };
+        std::mem::replace(self, next) == Self::On
+    }
+}
+
 /// What a client can set about itself, and RESET sets back.
 #[derive(Default)]
 pub(crate) struct Session {
@@ -85,6 +100,15 @@ pub(crate) struct Client {
     pub origin: Origin,
     pub phase: Phase,
     pub session: Session,
+    pub wait: Option<Wait>,
+    pub transaction: Option<Box<Transaction>>,
+    pub watch: Watch,
+    pub is_subscriber: bool,
+    pub tracker: Option<Box<Tracker>>,
+    /// Whether its input may hold whole requests.
+    pub has_backlog: bool,
+    /// Its share of the total that `maxmemory-clients` limits.
+    pub accounted_memory: usize,
     pub lib_name: String,
     pub lib_version: String,
     pub created: Tick,
@@ -107,6 +131,13 @@ impl Client {
             origin,
             phase: Phase::Open,
             session: Session { authenticated, ..Session::default() },
+            wait: None,
+            transaction: None,
+            watch: Watch::default(),
+            is_subscriber: false,
+            tracker: None,
+            has_backlog: false,
+            accounted_memory: 0,
             lib_name: String::new(),
             lib_version: String::new(),
             created: now,
@@ -128,11 +159,17 @@ impl Client {
 
     #[inline]
     pub fn output_limit(&self, limits: &OutputLimits) -> OutputLimit {
-        limits.normal
+        if self.is_subscriber { limits.pubsub } else { limits.normal }
     }
 
-    /// The bytes that this client takes.
-    pub fn memory(&self) -> usize {
-        size_of::<Self>() + self.input_capacity + self.output.allocated_bytes()
+    /// The bytes of the commands that it has queued since MULTI.
+    #[inline]
+    pub fn queued_bytes(&self) -> usize {
+        self.transaction.as_ref().map_or(0, |transaction| transaction.bytes)
+    }
+
+    /// The id of the client that gets its invalidations: 0 for itself, and -1 if it is not tracked.
+    pub fn redirect_number(&self) -> i64 {
+        self.tracker.as_ref().map_or(-1, |tracker| tracker.redirect.unwrap_or(0) as i64)
     }
 }

@@ -28,6 +28,8 @@ pub(crate) struct Clients {
     last_id: u64,
     /// The id after which the periodic check goes on.
     checked_id: u64,
+    /// The sum of their `accounted_memory`.
+    accounted_memory: usize,
 }
 
 impl Clients {
@@ -42,6 +44,13 @@ impl Clients {
     /// Oldest first.
     pub fn iter(&self) -> impl Iterator<Item = (Handle, &Client)> {
         self.by_id.values().map(|&handle| (handle, &self[handle]))
+    }
+
+    /// Records a client's memory, and returns the total of all.
+    pub fn account(&mut self, handle: Handle, memory: usize) -> usize {
+        let before = std::mem::replace(&mut self[handle].accounted_memory, memory);
+        self.accounted_memory = self.accounted_memory - before + memory;
+        self.accounted_memory
     }
 
     /// Frees a handle, when its task ends.
@@ -104,6 +113,9 @@ impl Server {
 
     /// Forgets a client at once, with any replies that it has not been sent.
     pub fn disconnect(&mut self, handle: Handle) {
+        self.end_wait(handle);
+        self.end_activities(handle);
+        self.clients.account(handle, 0);
         let client = &mut self.clients[handle];
         if std::mem::replace(&mut client.phase, Phase::Closed) != Phase::Closed {
             client.output = Default::default();
@@ -111,6 +123,30 @@ impl Server {
             let id = client.id;
             self.clients.by_id.remove(&id);
         }
+    }
+
+    /// Ends what both RESET and a disconnection end.
+    pub fn end_activities(&mut self, handle: Handle) {
+        self.discard_transaction(handle);
+        self.unsubscribe_from_all(handle);
+        self.stop_tracking(handle);
+        self.update_followers();
+    }
+
+    /// The bytes that a client takes.
+    pub fn client_memory(&self, handle: Handle) -> usize {
+        let client = &self.clients[handle];
+        if client.phase == Phase::Closed {
+            return 0;
+        }
+        let buffers =
+            client.input_capacity + client.queued_bytes() + client.output.allocated_bytes();
+        let prefixes = client.tracker.as_ref().map_or(0, |tracker| tracker.bytes);
+        size_of::<Client>()
+            + buffers
+            + client.watch.bytes
+            + prefixes
+            + self.subscriptions.bytes_of_client(handle)
     }
 
     /// Disconnects a client whose queued output, with `unqueued` bytes more, breaks its limit.
@@ -151,13 +187,16 @@ impl Server {
             let Some(handle) = self.clients.next_in_turn() else { break };
             let client = &self.clients[handle];
             self.stats.note_buffers(client.input_capacity, client.output.len());
+            let is_listening = client.is_subscriber || client.wait.is_some();
             if self.config.timeout > 0
+                && !is_listening
                 && self.clock.since(client.last_active).as_secs() >= self.config.timeout
             {
                 debug!("Closing idle client {}", client.origin.peer);
                 self.disconnect(handle);
             } else {
                 self.enforce_output_limit(handle, 0);
+                self.account_for_client(handle);
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The task for periodic work, `hz` times a second.
+//! The tasks for work that no request asks for: periodic, `hz` times a second, and on demand.
 
 use std::time::Duration;
 
@@ -28,9 +28,29 @@ pub(crate) async fn run(shared: Shared) {
     }
 }
 
+/// Works in slices whenever `server.background` is notified, until nothing is left.
+pub(crate) async fn work_on_demand(shared: Shared) {
+    let demand = shared.borrow().background.clone();
+    loop {
+        demand.notified().await;
+        shared.borrow_mut().background_slice();
+        yield_now().await;
+    }
+}
+
 impl Server {
+    /// Whatever has more to do afterwards notifies `background` again.
+    fn background_slice(&mut self) {
+        self.update_time();
+        if self.pauses.is_empty() {
+            self.make_room();
+        }
+        self.finish_background_work();
+    }
+
     fn tick(&mut self) {
         self.update_time();
+        self.end_lapsed_pauses();
         self.check_some_clients();
         self.stats.sample(&self.clock);
         self.save_if_due();
@@ -46,6 +66,7 @@ impl Server {
         let nanos = clock.nanos_between(start, clock.tick());
         self.stats.expiry_nanos += nanos;
         self.stats.expiry_slices_cut_short += u64::from(cut_short);
+        self.finish_background_work();
         cut_short.then(|| Duration::from_nanos(nanos))
     }
 }

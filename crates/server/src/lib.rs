@@ -3,6 +3,7 @@
 //! One thread owns a `Server` and runs a task for each connection, one that accepts, and one for
 //! periodic work. A task borrows the server only while it is polled, so nothing is locked.
 
+mod caching;
 mod client;
 mod clients;
 mod clock;
@@ -11,13 +12,18 @@ mod execute;
 mod hosted;
 mod info;
 mod log;
+mod memory_limit;
+mod messaging;
 mod net;
+mod pause;
 mod process;
 mod saving;
 mod server;
 mod shutdown;
 mod startup;
 mod stats;
+mod transactions;
+mod waiting;
 
 pub use startup::{StartError, run};
 

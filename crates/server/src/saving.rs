@@ -114,9 +114,9 @@ impl Server {
 
     /// Refuses writes, and PING so that monitoring notices, if the options say so.
     #[cold]
-    pub fn admit_while_unable_to_save(&self, command: &Command) -> Outcome {
+    pub fn admit_while_unable_to_save(&self, command: &Command, flags: Flags) -> Outcome {
         let is_guarded = self.config.stop_writes_on_bgsave_error && !self.config.save.is_empty();
-        if is_guarded && (command.flags.contains(Flags::WRITE) || command.name == "ping") {
+        if is_guarded && (flags.contains(Flags::WRITE) || command.name == "ping") {
             return Err(Error::coded(UNABLE_TO_SAVE));
         }
         Ok(())

@@ -6,18 +6,25 @@ use std::rc::Rc;
 
 use rand::RngExt;
 use rand::rngs::SmallRng;
-use redoubt_commands::Effects;
-use redoubt_config::Config;
-use redoubt_keyspace::{Freeing, Keyspace, Layout, Limits, Settings};
+use redoubt_commands::{EffectLog, Effects};
+use redoubt_config::{Config, MaxmemoryPolicy};
+use redoubt_keyspace::{AccessPolicy, Freeing, Keyspace, Layout, Limits, Settings};
 use redoubt_protocol::Reply;
+use redoubt_pubsub::Subscriptions;
+use tokio::sync::Notify;
 
-use crate::clients::Clients;
+use crate::caching::Tracking;
+use crate::clients::{Clients, Handle};
 use crate::clock::Clock;
-use crate::execute::Commands;
+use crate::execute::{Commands, Delivery, Running};
+use crate::memory_limit::MemoryLimit;
 use crate::net::{Listeners, Scratch};
+use crate::pause::Pauses;
 use crate::saving::Saving;
 use crate::shutdown::Stop;
 use crate::stats::Stats;
+use crate::transactions::Watches;
+use crate::waiting::Waiting;
 
 /// The server as its tasks hold it. No borrow lasts across an `await`.
 pub(crate) type Shared = Rc<RefCell<Server>>;
@@ -36,7 +43,21 @@ pub(crate) struct Server {
     /// The replies of the client being served, until they are written or queued.
     pub reply: Reply,
     pub scratch: Scratch,
+    pub delivery: Delivery,
+    pub running: Running,
+    /// The effects of the running command, until they join the log.
     pub effects: Effects,
+    pub effect_log: EffectLog,
+    /// Whether anything follows changes to keys; see [`Self::update_followers`].
+    pub is_followed: bool,
+    pub waiting: Waiting,
+    pub watches: Watches,
+    pub subscriptions: Subscriptions<Handle>,
+    pub tracking: Tracking,
+    pub pauses: Pauses,
+    pub memory_limit: MemoryLimit,
+    /// Wakes the task that works in slices between the turns of clients.
+    pub background: Rc<Notify>,
     pub saving: Saving,
     pub stats: Stats,
     pub stop: Stop,
@@ -61,7 +82,18 @@ impl Server {
             listeners: Listeners::default(),
             reply: Reply::default(),
             scratch: Scratch::default(),
+            delivery: Delivery::default(),
+            running: Running::default(),
             effects: Effects::default(),
+            effect_log: EffectLog::default(),
+            is_followed: false,
+            waiting: Waiting::default(),
+            watches: Watches::default(),
+            subscriptions: Subscriptions::default(),
+            tracking: Tracking::default(),
+            pauses: Pauses::default(),
+            memory_limit: MemoryLimit::default(),
+            background: Rc::default(),
             stop: Stop::default(),
             config,
             config_file,
@@ -96,7 +128,13 @@ pub(crate) fn keyspace_settings(config: &Config) -> Settings {
             zset_max_listpack_value: config.zset_max_listpack_value,
             list_max_listpack_size: config.list_max_listpack_size,
         },
-        access_policy: Default::default(),
+        access_policy: match config.maxmemory_policy {
+            MaxmemoryPolicy::AllkeysLfu | MaxmemoryPolicy::VolatileLfu => AccessPolicy::Frequency {
+                log_factor: config.lfu_log_factor as u32,
+                decay_minutes: config.lfu_decay_time as u32,
+            },
+            _ => AccessPolicy::Recency,
+        },
         free_expired: Freeing::lazy_if(config.lazyfree_lazy_expire),
         free_replaced: Freeing::lazy_if(config.lazyfree_lazy_server_del),
         free_deleted: Freeing::lazy_if(config.lazyfree_lazy_user_del),

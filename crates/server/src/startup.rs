@@ -80,11 +80,13 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
 
     let file = server.config.dir.join(&server.config.dbfilename).display().to_string();
     server.load().map_err(|cause| StartError::Load { file, cause })?;
+    server.update_followers();
     announce_readiness(&server);
 
     let shared: Shared = Rc::new(RefCell::new(server));
     spawn_local(net::accept_connections(shared.clone()));
     spawn_local(cron::run(shared.clone()));
+    spawn_local(cron::work_on_demand(shared.clone()));
     signals.until_stopped(&shared).await;
     Ok(())
 }

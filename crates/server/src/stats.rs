@@ -41,6 +41,8 @@ pub(crate) struct Stats {
     pub rejected_connections: u64,
     pub input_limit_disconnections: u64,
     pub output_limit_disconnections: u64,
+    pub evicted_clients: u64,
+    pub over_memory_limit: Duration,
     pub reads: u64,
     pub writes: u64,
     pub input_bytes: u64,

@@ -46,6 +46,21 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("7.0.0", "<ON | OFF>", "Spare this connection when clients use too much memory."),
         hosted("client|no-touch", 3).flags(own)
             .docs("7.2.0", "<ON | OFF>", "Keep this connection's commands from marking keys as used."),
+        hosted("client|unblock", -3).flags(own | F::ADMIN)
+            .docs("5.0.0", "client-id [TIMEOUT | ERROR]", "End another connection's blocking command."),
+        hosted("client|pause", -3).flags(own | F::ADMIN)
+            .docs("3.0.0", "timeout [WRITE | ALL]", "Hold back writes, or all commands, for some milliseconds."),
+        hosted("client|unpause", 2).flags(own | F::ADMIN)
+            .docs("6.2.0", "", "End a pause early."),
+        hosted("client|tracking", -3).flags(own)
+            .docs("6.0.0", "<ON | OFF> [REDIRECT client-id] [PREFIX prefix [PREFIX prefix ...]] [BCAST] [OPTIN] [OPTOUT] [NOLOOP]",
+                "Be told when keys change that this connection may have cached."),
+        hosted("client|caching", 3).flags(own)
+            .docs("6.0.0", "<YES | NO>", "Say whether the next command's keys are tracked."),
+        hosted("client|getredir", 2).flags(own)
+            .docs("6.0.0", "", "Tell which connection gets this one's invalidations."),
+        hosted("client|trackinginfo", 2).flags(own)
+            .docs("6.2.0", "", "Describe how this connection is tracked."),
         help("client|help", "5.0.0"),
     ]
 }

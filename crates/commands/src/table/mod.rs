@@ -40,6 +40,8 @@ fn families() -> Vec<(Group, Vec<Command>)> {
         (Group::SortedSet, sorted_sets::rows()),
         (Group::Generic, keys::rows()),
         (Group::Connection, hosted::connection::rows()),
+        (Group::PubSub, hosted::pubsub::rows()),
+        (Group::Transactions, hosted::transactions::rows()),
         (Group::Server, databases::rows()),
         (Group::Server, hosted::server::rows()),
     ]

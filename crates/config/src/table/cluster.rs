@@ -29,7 +29,7 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// Answer reads while the cluster is down.
         cluster_allow_reads_when_down: bool = "no", YesNo, MUTABLE, RESTRICTED;
         /// Serve shard channels while the cluster is down.
-        cluster_allow_pubsubshard_when_down: bool = "yes", YesNo, MUTABLE, NO_PUBSUB;
+        cluster_allow_pubsubshard_when_down: bool = "yes", YesNo, MUTABLE, NoEffect("Shard channels are served only while the cluster is up.");
         /// Let spare replicas move to primaries that have none.
         cluster_allow_replica_migration: bool = "yes", YesNo, MUTABLE, NO_REPLICAS;
         /// The replicas that a primary keeps when one moves away.

@@ -52,19 +52,19 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
 
     "Memory" {
         /// The memory at which keys are evicted or writes refused; 0 is no limit.
-        maxmemory: u64 = "0", Size(0, ULONG), MUTABLE, RESTRICTED;
+        maxmemory: u64 = "0", Size(0, ULONG), MUTABLE, EFFECTIVE;
         /// Which keys are evicted.
-        maxmemory_policy: MaxmemoryPolicy = "noeviction", OneOf, MUTABLE, NO_EVICTION;
+        maxmemory_policy: MaxmemoryPolicy = "noeviction", OneOf, MUTABLE, EFFECTIVE;
         /// How many keys are compared for each eviction.
-        maxmemory_samples: usize = "5", Int(1, 64), MUTABLE, NO_EVICTION;
+        maxmemory_samples: usize = "5", Int(1, 64), MUTABLE, EFFECTIVE;
         /// How long eviction may hold up a command.
-        maxmemory_eviction_tenacity: u64 = "10", Int(0, 100), MUTABLE, NO_EVICTION;
+        maxmemory_eviction_tenacity: u64 = "10", Int(0, 100), MUTABLE, EFFECTIVE;
         /// How slowly a key's access counter grows.
-        lfu_log_factor: u64 = "10", Int(0, INT), MUTABLE, NO_EVICTION;
+        lfu_log_factor: u64 = "10", Int(0, INT), MUTABLE, EFFECTIVE;
         /// Idle minutes that lower a key's access counter by one.
-        lfu_decay_time: u64 = "1", Int(0, INT), MUTABLE, NO_EVICTION;
+        lfu_decay_time: u64 = "1", Int(0, INT), MUTABLE, EFFECTIVE;
         /// Free big evicted values in the background.
-        lazyfree_lazy_eviction: bool = "no", YesNo, MUTABLE, NO_EVICTION;
+        lazyfree_lazy_eviction: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// Move values out of sparsely used pages.
         activedefrag: bool = "no", YesNo, MUTABLE, NO_DEFRAG;
         /// The waste below which nothing is moved.

@@ -37,11 +37,11 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
             "normal 0 0 0 slave 268435456 67108864 60 pubsub 33554432 8388608 60",
             Words(BufferLimits), MUTABLE, EFFECTIVE;
         /// The memory of all clients together at which the largest are disconnected.
-        maxmemory_clients: ClientMemory = "0", SizeOrPercent, MUTABLE, RESTRICTED;
+        maxmemory_clients: ClientMemory = "0", SizeOrPercent, MUTABLE, EFFECTIVE;
         /// The most keys that are remembered for client-side caching.
-        tracking_table_max_keys: usize = "1000000", Int(0, LONG), MUTABLE, NO_PUBSUB;
+        tracking_table_max_keys: usize = "1000000", Int(0, LONG), MUTABLE, EFFECTIVE;
         /// Which changes to keys are published.
-        notify_keyspace_events: KeyspaceEvents = "", EventLetters, MUTABLE, RESTRICTED;
+        notify_keyspace_events: KeyspaceEvents = "", EventLetters, MUTABLE, EFFECTIVE;
     }
 
     "TLS" {

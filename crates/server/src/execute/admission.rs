@@ -2,10 +2,21 @@
 
 use redoubt_commands::table::{Command, Flags};
 use redoubt_commands::{Error, Outcome};
+use redoubt_protocol::Version;
 use tracing::warn;
 
 use crate::clients::Handle;
 use crate::server::Server;
+use crate::{messaging, transactions};
+
+/// What becomes of a request that is not refused.
+pub(super) enum Admission {
+    Run,
+    /// It joins the client's transaction.
+    Queue,
+    /// The client has been put to wait.
+    Postpone,
+}
 
 impl Server {
     #[inline]
@@ -13,16 +24,58 @@ impl Server {
         !self.clients[client].session.authenticated && !self.config.requirepass.is_empty()
     }
 
+    /// Whether the client may run this at all. It is asked again for a command that has been queued
+    /// or has waited, since rights can change meanwhile.
     #[inline]
-    pub(super) fn admit(&mut self, client: Handle, command: &Command, args: &[&[u8]]) -> Outcome {
-        command.check_arity(args.len())?;
+    pub fn check_rights(&mut self, client: Handle, command: &Command, _args: &[&[u8]]) -> Outcome {
         if self.needs_auth(client) && !command.flags.contains(Flags::NO_AUTH) {
-            return Err(Error::NoAuth);
+            Err(Error::NoAuth)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The flags that a request is judged by.
+    #[inline]
+    pub fn flags_of_request(&self, command: &Command, _args: &[&[u8]]) -> Flags {
+        command.flags
+    }
+
+    #[inline]
+    pub(super) fn admit(
+        &mut self,
+        handle: Handle,
+        command: &Command,
+        args: &[&[u8]],
+    ) -> Result<Admission, Error> {
+        command.check_arity(args.len())?;
+        self.check_rights(handle, command, args)?;
+        let client = &self.clients[handle];
+        let (mut flags, mut admission) = (self.flags_of_request(command, args), Admission::Run);
+        match client.transaction.as_deref() {
+            None => {}
+            Some(_) if flags.contains(Flags::NO_MULTI) => {
+                return Err(Error::Invalid("Command not allowed inside a transaction"));
+            }
+            Some(transaction) if command.name == "exec" => {
+                flags = transaction.flags_for_exec(flags)
+            }
+            Some(_) if transactions::is_never_queued(command) => {}
+            Some(_) => admission = Admission::Queue,
+        }
+        if self.memory_limit.is_exhausted && flags.contains(Flags::DENYOOM) {
+            return Err(Error::OutOfMemory);
         }
         if self.saving.has_failed() {
-            self.admit_while_unable_to_save(command)?;
+            self.admit_while_unable_to_save(command, flags)?;
         }
-        Ok(())
+        if client.is_subscriber && client.session.version == Version::Resp2 {
+            messaging::admit_for_subscriber(command)?;
+        }
+        if !self.pauses.is_empty() && self.postpone_if_paused(handle, flags) {
+            return Ok(Admission::Postpone);
+        }
+        Ok(admission)
     }
 
     /// The error for a request that names no command. An HTTP request, which a web page can make a

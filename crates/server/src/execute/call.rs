@@ -1,15 +1,14 @@
 //! Calling the function of a command, and keeping the books on it.
 
 use redoubt_commands::table::{self, Command, Handler, Index};
-use redoubt_commands::{Args, Context, Error, Outcome};
+use redoubt_commands::{Args, Block, Context, Error, Outcome};
 use redoubt_keyspace::Probe;
-use redoubt_protocol::Reply;
 
-use crate::client::ReplyMode;
 use crate::clients::Handle;
 use crate::clock::Tick;
 use crate::hosted::{self, HostedHandler};
 use crate::server::Server;
+use crate::waiting::KeyWait;
 
 /// The command table as this server uses it.
 pub(crate) struct Commands {
@@ -33,92 +32,81 @@ impl Commands {
     }
 }
 
+/// The request that is being run.
+#[derive(Default)]
+pub(crate) struct Running {
+    /// How many commands enclose the innermost: 0 for a plain request, more inside EXEC or a script.
+    pub depth: usize,
+    /// What the command that has just returned wants to wait for.
+    block: Option<Block>,
+}
+
 impl Server {
-    /// Answers one request that began at `start`, and returns when it ended.
+    /// Runs an admitted command that began at `start`, and returns when it ended. If the command
+    /// leaves its client waiting, it has no reply and is not counted yet; `retry` is that wait when
+    /// it is run again.
     #[inline]
-    pub(super) fn serve_request(
-        &mut self,
-        handle: Handle,
-        command: Option<&'static Command>,
-        args: &[&[u8]],
-        start: Tick,
-    ) -> Tick {
-        let client = &mut self.clients[handle];
-        client.last_command = command;
-        let limit = client.output_limit(&self.config.client_output_buffer_limit);
-        self.reply.set_version(client.session.version);
-        self.reply.set_limit(if limit.hard > 0 { limit.hard } else { Reply::DEFAULT_LIMIT });
-        let mark = self.reply.mark();
-
-        let admitted = match command {
-            Some(command) => self.admit(handle, command, args).map(|()| command),
-            None => Err(self.refuse_unknown(handle, args)),
-        };
-        let end = match admitted {
-            Ok(command) => self.call(handle, command, args, start),
-            Err(error) => {
-                self.write_error(&error);
-                command.inspect(|command| self.stats.commands[command.id].rejected += 1);
-                start
-            }
-        };
-
-        let mode = &mut self.clients[handle].session.reply_mode;
-        if *mode != ReplyMode::On {
-            self.reply.truncate(mark);
-            *mode = match *mode {
-                ReplyMode::SkipNext => ReplyMode::Skip,
-                ReplyMode::Skip => ReplyMode::On,
-                mode => mode,
-            };
-        }
-        if self.reply.overflowed() {
-            self.disconnect_for_output(handle);
-        } else if limit.hard > 0 || limit.soft > 0 {
-            self.enforce_output_limit(handle, self.reply.bytes().len());
-        }
-        end
-    }
-
-    /// Runs an admitted command that began at `start`, and returns when it ended.
-    #[inline]
-    fn call(
+    pub fn call(
         &mut self,
         client: Handle,
         command: &'static Command,
         args: &[&[u8]],
         start: Tick,
+        retry: Option<KeyWait>,
     ) -> Tick {
-        let mark = self.reply.mark();
+        let (mark, db) = (self.reply.mark(), self.clients[client].session.db);
         let outcome = self.dispatch(client, command, Args::new(args, command.name_words));
         let end = self.clock.tick();
-        let stats = &mut self.stats.commands[command.id];
-        stats.calls += 1;
-        stats.nanos += self.clock.nanos_between(start, end);
+        let nanos =
+            self.clock.nanos_between(start, end) + retry.as_ref().map_or(0, |wait| wait.nanos);
         if let Err(error) = outcome {
-            stats.failed += 1;
+            self.stats.commands[command.id].failed += 1;
             self.reply.truncate(mark);
             self.write_error(&error);
         }
+        if self.is_followed {
+            self.pass_on_changes(Some(client));
+            self.effect_log.add_all(db, &mut self.effects);
+            self.remember_reads(client, command, args);
+        }
+        match self.running.block.take() {
+            Some(block) if self.running.depth == 0 => {
+                self.reply.truncate(mark);
+                self.wait_for_keys(client, command, args, block, nanos, retry);
+            }
+            _ => self.count_call(client, command, args, nanos),
+        }
         end
+    }
+
+    /// Runs a command from within another, such as EXEC or a script. Its reply is added to
+    /// `self.reply`, its effects join the open unit, and it never waits.
+    pub fn call_nested(&mut self, client: Handle, command: &'static Command, args: &[&[u8]]) {
+        self.running.depth += 1;
+        self.call(client, command, args, self.clock.tick(), None);
+        self.running.depth -= 1;
+    }
+
+    /// Keeps the books on a command that has ended.
+    #[inline]
+    pub fn count_call(
+        &mut self,
+        _client: Handle,
+        command: &'static Command,
+        _args: &[&[u8]],
+        nanos: u64,
+    ) {
+        let stats = &mut self.stats.commands[command.id];
+        stats.calls += 1;
+        stats.nanos += nanos;
     }
 
     #[inline]
     fn dispatch(&mut self, client: Handle, command: &'static Command, args: Args) -> Outcome {
         match command.handler {
-            Handler::Data(handler) => {
-                let session = &mut self.clients[client].session;
-                self.keyspace.set_touching(!session.no_touch);
-                let mut cx = Context {
-                    db: self.keyspace.db(session.db),
-                    reply: &mut self.reply,
-                    effects: &mut self.effects,
-                    rng: &mut self.rng,
-                    max_string_len: self.config.proto_max_bulk_len,
-                };
-                let outcome = cx.run(handler, args);
-                session.db = cx.db.index();
-                outcome
+            Handler::Data(handler) => self.run_on_data(client, handler, args),
+            Handler::Blocking(handler) => {
+                self.run_on_data(client, handler, args).map(|block| self.running.block = block)
             }
             Handler::Hosted if let Some(handler) = self.commands.hosted[command.id] => {
                 handler(self, client, args)
@@ -129,8 +117,29 @@ impl Server {
                 lines.iter().for_each(|line| self.reply.status(line));
                 Ok(())
             }
-            Handler::Hosted | Handler::Container | Handler::Blocking(_) => Err(Error::Arity(command.name)),
+            Handler::Hosted | Handler::Container => Err(Error::Arity(command.name)),
         }
+    }
+
+    #[inline]
+    fn run_on_data<R>(
+        &mut self,
+        client: Handle,
+        handler: fn(&mut Context, Args) -> R,
+        args: Args,
+    ) -> R {
+        let session = &mut self.clients[client].session;
+        self.keyspace.set_touching(!session.no_touch);
+        let mut cx = Context {
+            db: self.keyspace.db(session.db),
+            reply: &mut self.reply,
+            effects: &mut self.effects,
+            rng: &mut self.rng,
+            max_string_len: self.config.proto_max_bulk_len,
+        };
+        let outcome = cx.run(handler, args);
+        session.db = cx.db.index();
+        outcome
     }
 
     #[cold]

@@ -1,8 +1,15 @@
-//! From a client's bytes to its replies: parsing in batches, admitting, and calling.
+//! From a client's bytes to its replies.
+//!
+//! [`pipeline`] parses requests in batches. For each, [`request`] asks [`admission`] whether it may
+//! run, has [`call`] run it, and lets [`aftermath`] tell everything that follows changes.
 
 mod admission;
+mod aftermath;
 mod call;
+mod delivery;
 mod pipeline;
+mod request;
 
-pub(crate) use call::Commands;
+pub(crate) use call::{Commands, Running};
+pub(crate) use delivery::Delivery;
 pub(crate) use pipeline::Halt;

@@ -32,8 +32,8 @@ pub(crate) enum Halt {
     OutOfInput,
     /// The turn is over, and requests may be left.
     OutOfTime,
-    /// The client runs nothing more.
-    Closing,
+    /// The client waits, or runs nothing more.
+    Stopped,
 }
 
 #[derive(Clone, Default)]
@@ -70,8 +70,8 @@ impl Server {
         let mut args = std::mem::take(&mut self.scratch.args);
         let halt = loop {
             args.clear();
-            if self.clients[client].phase != Phase::Open {
-                break Halt::Closing;
+            if !self.can_run(client) {
+                break Halt::Stopped;
             }
             let rest = &input[turn.consumed..];
             let halt = match parser.parse(rest, self.request_limits(client), &mut args) {
@@ -92,6 +92,12 @@ impl Server {
         // Collecting in place reuses the allocation under another lifetime.
         self.scratch.args = args.into_iter().map(|_| &[][..]).collect();
         (turn.consumed, halt)
+    }
+
+    #[inline]
+    fn can_run(&self, client: Handle) -> bool {
+        let client = &self.clients[client];
+        client.phase == Phase::Open && client.wait.is_none() && !self.stop.is_requested()
     }
 
     #[inline]
@@ -158,13 +164,15 @@ impl Server {
         args: &[&[u8]],
         len: usize,
     ) -> Option<Halt> {
-        turn.consumed += len;
-        if args.is_empty() {
-            return None;
+        if !args.is_empty() {
+            let Some(end) = self.serve_request(turn.client, command, args, turn.latest) else {
+                return Some(Halt::Stopped);
+            };
+            turn.latest = end;
         }
-        turn.latest = self.serve_request(turn.client, command, args, turn.latest);
-        if self.clients[turn.client].phase != Phase::Open || self.stop.is_requested() {
-            return Some(Halt::Closing);
+        turn.consumed += len;
+        if !self.can_run(turn.client) {
+            return Some(Halt::Stopped);
         }
         let is_over = self.clock.is_slice_over(turn.started, turn.latest)
             || self.reply.bytes().len() > MAX_UNSENT;
@@ -176,6 +184,6 @@ impl Server {
         debug!("{error} from client: {}", self.describe_client(client));
         self.write_error(&Error::message(error));
         self.clients[client].phase = Phase::Draining;
-        Halt::Closing
+        Halt::Stopped
     }
 }

@@ -2,7 +2,10 @@
 
 use redoubt_commands::{Args, Error, Outcome};
 
+use redoubt_pubsub::Kind;
+
 use super::Bindings;
+use crate::caching::Mode;
 use crate::client::{Address, Client, Phase};
 use crate::clients::Handle;
 use crate::server::Server;
@@ -30,8 +33,8 @@ impl ClientType {
         }
     }
 
-    fn of(_: &Client) -> Self {
-        Self::Normal
+    fn of(client: &Client) -> Self {
+        if client.is_subscriber { Self::PubSub } else { Self::Normal }
     }
 }
 
@@ -40,7 +43,21 @@ impl Server {
     pub fn describe_client(&self, handle: Handle) -> String {
         let client = &self.clients[handle];
         let (session, origin, output) = (&client.session, &client.origin, &client.output);
+        let tracker = client.tracker.as_deref();
+        let [channels, patterns, shard_channels] =
+            Kind::ALL.map(|kind| self.subscriptions.of_client(handle, kind).len());
+        let queued =
+            client.transaction.as_ref().map_or(-1, |transaction| transaction.queue.len() as i64);
+        let (watched, queued_bytes, redirect) =
+            (client.watch.keys.len(), client.queued_bytes(), client.redirect_number());
         let flags = [
+            (client.is_subscriber, 'P'),
+            (client.transaction.is_some(), 'x'),
+            (client.wait.is_some(), 'b'),
+            (tracker.is_some(), 't'),
+            (tracker.is_some_and(|tracker| tracker.is_redirect_broken), 'R'),
+            (tracker.is_some_and(|tracker| tracker.mode == Mode::Broadcast), 'B'),
+            (client.watch.is_spoilt, 'd'),
             (client.phase == Phase::Draining, 'c'),
             (matches!(origin.peer, Address::Unix(_)), 'U'),
             (session.no_evict, 'e'),
@@ -49,9 +66,10 @@ impl Server {
         let flags: String =
             flags.into_iter().filter_map(|(is_set, letter)| is_set.then_some(letter)).collect();
         format!(
-            "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db={} sub=0 psub=0 ssub=0 multi=-1 watch=0 \
-             qbuf={} qbuf-free={} argv-mem=0 multi-mem=0 rbs=0 rbp=0 obl=0 oll={} omem={} tot-mem={} events={} cmd={} \
-             user=default redir=-1 resp={} lib-name={} lib-ver={}",
+            "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db={} \
+             sub={channels} psub={patterns} ssub={shard_channels} multi={queued} watch={watched} \
+             qbuf={} qbuf-free={} argv-mem=0 multi-mem={queued_bytes} rbs=0 rbp=0 obl=0 oll={} omem={} tot-mem={} events={} cmd={} \
+             user=default redir={redirect} resp={} lib-name={} lib-ver={}",
             client.id,
             origin.peer,
             origin.local,
@@ -65,7 +83,7 @@ impl Server {
             client.input_capacity - client.input_len,
             output.chunk_count(),
             output.allocated_bytes(),
-            client.memory(),
+            self.client_memory(handle),
             if output.is_empty() { "r" } else { "rw" },
             client.last_command.map_or("NULL", |command| command.name),
             session.version as u8,

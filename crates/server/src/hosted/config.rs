@@ -71,6 +71,9 @@ fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
     }
     log::set_level(new.loglevel);
     *server.keyspace.settings_mut() = keyspace_settings(new);
+    server.update_followers();
+    server.memory_limit.is_exhausted = false;
+    server.background.notify_one();
     Ok(())
 }
 

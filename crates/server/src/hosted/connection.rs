@@ -20,8 +20,11 @@ pub(super) const BINDINGS: Bindings = &[
     ("quit", quit),
 ];
 
-fn ping(server: &mut Server, _: Handle, args: Args) -> Outcome {
+fn ping(server: &mut Server, client: Handle, args: Args) -> Outcome {
     match args.rest() {
+        [] | [_] if server.clients[client].is_subscriber && !server.reply.is_resp3() => {
+            server.reply.bulks([b"pong", args.rest().first().copied().unwrap_or_default()]);
+        }
         [] => server.reply.status("PONG"),
         [message] => server.reply.bulk(message),
         _ => return Err(Error::Arity("ping")),
@@ -104,6 +107,7 @@ fn hello(server: &mut Server, handle: Handle, mut args: Args) -> Outcome {
 }
 
 fn reset(server: &mut Server, client: Handle, _: Args) -> Outcome {
+    server.end_activities(client);
     let authenticated = server.config.requirepass.is_empty();
     server.clients[client].session = Session { authenticated, ..Session::default() };
     server.reply.status("RESET");

@@ -10,6 +10,7 @@ mod connection;
 
 use redoubt_commands::{Args, Outcome};
 
+pub(crate) use self::client::on_or_off;
 use crate::clients::Handle;
 use crate::server::Server;
 
@@ -27,7 +28,12 @@ pub(crate) fn bindings() -> Vec<(&'static str, HostedHandler)> {
         command::BINDINGS,
         config::BINDINGS,
         connection::BINDINGS,
+        crate::caching::BINDINGS,
         crate::info::BINDINGS,
+        crate::messaging::BINDINGS,
+        crate::pause::BINDINGS,
+        crate::transactions::BINDINGS,
+        crate::waiting::BINDINGS,
     ]
     .concat()
 }

@@ -1,8 +1,10 @@
 //! The sections about clients and what they have asked for.
 
 use redoubt_commands::table;
+use redoubt_pubsub::Kind;
 
 use super::Report;
+use crate::client::Client;
 use crate::server::Server;
 
 pub(super) fn clients(server: &mut Server, report: &mut Report) {
@@ -11,7 +13,21 @@ pub(super) fn clients(server: &mut Server, report: &mut Report) {
     report.field("maxclients", server.config.maxclients);
     report.field("client_recent_max_input_buffer", input);
     report.field("client_recent_max_output_buffer", output);
-    report.field("blocked_clients", 0);
+    let count = |is_so: fn(&Client) -> bool| {
+        server.clients.iter().filter(|(_, client)| is_so(client)).count()
+    };
+    report.field("blocked_clients", count(|client| client.wait.is_some()));
+    report.field("tracking_clients", server.tracking.clients.len());
+    report.field("pubsub_clients", server.subscriptions.clients().len());
+    report.field("watching_clients", count(|client| !client.watch.keys.is_empty()));
+    report.field(
+        "clients_in_timeout_table",
+        count(|client| client.wait.as_ref().is_some_and(|wait| wait.until.is_some())),
+    );
+    report.field("total_watched_keys", server.watches.queues().count());
+    let (awaited, ending_with_key) = server.count_awaited_keys();
+    report.field("total_blocking_keys", awaited);
+    report.field("total_blocking_keys_on_nokey", ending_with_key);
 }
 
 pub(super) fn stats(server: &mut Server, report: &mut Report) {
@@ -34,9 +50,23 @@ pub(super) fn stats(server: &mut Server, report: &mut Report) {
     report.decimal("expired_stale_perc", keys.stale_share * 100.0);
     report.field("expired_time_cap_reached_count", stats.expiry_slices_cut_short);
     report.field("expire_cycle_cpu_milliseconds", stats.expiry_nanos / 1_000_000);
-    report.field("evicted_keys", 0);
+    report.field("evicted_keys", keys.evicted_keys);
+    report.field("evicted_clients", stats.evicted_clients);
+    let exceeded =
+        server.memory_limit.exceeded_since.map(|since| clock.since(since)).unwrap_or_default();
+    report.field("total_eviction_exceeded_time", (stats.over_memory_limit + exceeded).as_millis());
+    report.field("current_eviction_exceeded_time", exceeded.as_millis());
     report.field("keyspace_hits", keys.hits);
     report.field("keyspace_misses", keys.misses);
+    for (name, kind) in
+        ["pubsub_channels", "pubsub_patterns", "pubsubshard_channels"].into_iter().zip(Kind::ALL)
+    {
+        report.field(name, server.subscriptions.names(kind).len());
+    }
+    let (tracked_keys, tracked_items, tracked_prefixes) = server.tracking.table.sizes();
+    report.field("tracking_total_keys", tracked_keys);
+    report.field("tracking_total_items", tracked_items);
+    report.field("tracking_total_prefixes", tracked_prefixes);
     report.field("latest_fork_usec", 0);
     report.field("total_forks", 0);
     report.field("total_error_replies", stats.errors);

@@ -47,7 +47,8 @@ pub(super) fn server(server: &mut Server, report: &mut Report) {
 pub(super) fn memory(server: &mut Server, report: &mut Report) {
     let used = server.stats.measure_memory();
     let (peak, startup) = (server.stats.peak_memory, server.stats.startup_memory);
-    let clients: usize = server.clients.iter().map(|(_, client)| client.memory()).sum();
+    let clients: usize =
+        server.clients.iter().map(|(handle, _)| server.client_memory(handle)).sum();
     let tables = server.keyspace.databases().iter().map(|database| database.overhead_bytes());
     let overhead =
         startup + clients + tables.map(|(keys, deadlines)| keys + deadlines).sum::<usize>();
@@ -79,6 +80,7 @@ pub(super) fn memory(server: &mut Server, report: &mut Report) {
     }
     report.bytes("maxmemory", server.config.maxmemory as usize);
     report.field("maxmemory_policy", server.config.maxmemory_policy.as_str());
+    report.field("mem_not_counted_for_evict", server.memory_not_counted());
     report.field("mem_clients_normal", clients);
     report.field("mem_allocator", "redoubt");
     report.field("lazyfree_pending_objects", server.keyspace.reclaimer().pending());

@@ -6,11 +6,13 @@
 
 use std::future::poll_fn;
 use std::io;
+use std::os::fd::RawFd;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use redoubt_protocol::RequestParser;
 use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::time::{Sleep, sleep_until};
 use tracing::{debug, warn};
 
 use super::input::Input;
@@ -36,8 +38,8 @@ struct Connection<S> {
     stream: S,
     input: Input,
     parser: RequestParser,
-    /// Whether the input may hold whole requests.
-    has_backlog: bool,
+    /// Runs while the client waits for a limited time.
+    timer: Option<Pin<Box<Sleep>>>,
 }
 
 pub(super) async fn serve(
@@ -52,7 +54,7 @@ pub(super) async fn serve(
         stream,
         input: Input::default(),
         parser: RequestParser::default(),
-        has_backlog: false,
+        timer: None,
     };
     let outcome = loop {
         match poll_fn(|cx| connection.poll_turn(&mut shared.borrow_mut(), cx)).await {
@@ -70,6 +72,9 @@ pub(super) async fn serve(
 impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     fn poll_turn(&mut self, server: &mut Server, cx: &mut Context<'_>) -> Poll<io::Result<Turn>> {
         loop {
+            if self.poll_timer(server, cx).is_ready() {
+                server.time_out(self.handle);
+            }
             let is_flushed = self.poll_flush(server, cx)?.is_ready();
             match server.clients[self.handle].phase {
                 Phase::Open if !server.stop.is_requested() => {}
@@ -78,8 +83,9 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
                 Phase::Draining | Phase::Closed => return Poll::Ready(Ok(Turn::Close)),
             }
 
+            let has_backlog = server.clients[self.handle].has_backlog;
             let received =
-                if self.has_backlog { Poll::Ready(Ok(0)) } else { self.poll_receive(server, cx) };
+                if has_backlog { Poll::Ready(Ok(0)) } else { self.poll_receive(server, cx) };
             if let Poll::Ready(Ok(_)) = received {
                 self.run_requests(server);
             }
@@ -90,10 +96,20 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
             let Poll::Ready(received) = received? else { return Poll::Pending };
 
             self.send_replies(server, cx)?;
-            if self.has_backlog || received >= FULL_READ {
+            server.account_for_client(self.handle);
+            if server.clients[self.handle].has_backlog || received >= FULL_READ {
                 return Poll::Ready(Ok(Turn::Yield));
             }
         }
+    }
+
+    #[inline]
+    fn poll_timer(&mut self, server: &Server, cx: &mut Context<'_>) -> Poll<()> {
+        let until = server.clients[self.handle].wait.as_ref().and_then(|wait| wait.until);
+        if until != self.timer.as_ref().map(|timer| timer.deadline()) {
+            self.timer = until.map(|until| Box::pin(sleep_until(until)));
+        }
+        self.timer.as_mut().map_or(Poll::Pending, |timer| timer.as_mut().poll(cx))
     }
 
     fn poll_receive(
@@ -111,10 +127,12 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         } else {
             MAX_INPUT_BEFORE_AUTH
         };
-        if received == 0 {
+        if received == 0 && client.wait.is_some() {
+            server.disconnect(self.handle);
+        } else if received == 0 {
             // The client may have closed only its sending half, and still wait for its replies.
             client.phase = Phase::Draining;
-        } else if self.input.pending().len() > limit {
+        } else if self.input.pending().len() + client.queued_bytes() > limit {
             warn!(
                 "Closing client that reached max query buffer length: {}",
                 server.describe_client(self.handle)
@@ -129,7 +147,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         let (consumed, halt) =
             server.run_requests(self.handle, self.input.pending(), &mut self.parser);
         self.input.consume(consumed);
-        self.has_backlog = halt == Halt::OutOfTime;
+        server.clients[self.handle].has_backlog = halt == Halt::OutOfTime;
     }
 
     /// Writes this turn's replies straight from the shared buffer if it can, and queues the rest.
@@ -159,4 +177,18 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         }
         Pin::new(&mut self.stream).poll_flush(cx)
     }
+}
+
+/// Whether the other end of an open connection has closed it, even if unread bytes come first.
+#[expect(
+    unsafe_code,
+    reason = "the socket belongs to its connection's task, so only its number is at hand"
+)]
+pub(crate) fn has_hung_up(fd: RawFd) -> bool {
+    #[cfg(target_os = "linux")]
+    let events = libc::POLLRDHUP;
+    #[cfg(not(target_os = "linux"))]
+    let events = libc::POLLHUP;
+    // SAFETY: the call reads and writes only this one structure.
+    unsafe { libc::poll(&mut libc::pollfd { fd, events, revents: 0 }, 1, 0) > 0 }
 }

@@ -7,6 +7,7 @@ mod listeners;
 mod output;
 
 pub(crate) use accept::accept_connections;
+pub(crate) use connection::has_hung_up;
 pub(crate) use input::Scratch;
 pub(crate) use listeners::Listeners;
 pub(crate) use output::Output;

@@ -20,6 +20,7 @@ pub(crate) struct Output {
     /// How much of the first chunk has been sent.
     sent: usize,
     len: usize,
+    allocated: usize,
 }
 
 impl Output {
@@ -38,15 +39,22 @@ impl Output {
     }
 
     pub fn allocated_bytes(&self) -> usize {
-        self.chunks.iter().map(Vec::capacity).sum()
+        self.allocated
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
         self.len += bytes.len();
         match self.chunks.back_mut() {
             _ if bytes.is_empty() => {}
-            Some(last) if last.len() + bytes.len() <= CHUNK => last.extend_from_slice(bytes),
-            _ => self.chunks.push_back(bytes.to_vec()),
+            Some(last) if last.len() + bytes.len() <= CHUNK => {
+                self.allocated -= last.capacity();
+                last.extend_from_slice(bytes);
+                self.allocated += last.capacity();
+            }
+            _ => {
+                self.allocated += bytes.len();
+                self.chunks.push_back(bytes.to_vec());
+            }
         }
     }
 
@@ -58,6 +66,7 @@ impl Output {
             self.len += buffer.len() - sent;
             self.sent += sent;
             buffer.shrink_to_fit();
+            self.allocated += buffer.capacity();
             self.chunks.push_back(std::mem::take(buffer));
         } else if buffer.len() > sent {
             self.push(&buffer[sent..]);
@@ -82,6 +91,7 @@ impl Output {
         self.sent += written;
         while let Some(chunk) = self.chunks.pop_front_if(|chunk| chunk.len() <= self.sent) {
             self.sent -= chunk.len();
+            self.allocated -= chunk.capacity();
         }
         if self.is_empty() {
             self.chunks.shrink_to(4);

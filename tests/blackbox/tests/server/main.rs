@@ -1,9 +1,13 @@
 //! One server, through its sockets, files and signals.
 
+mod blocking;
 mod clients;
 mod configuration;
 mod expiry;
 mod limits;
+mod memory_limit;
+mod messaging;
 mod persistence;
 mod process;
 mod protocol;
+mod transactions;

@@ -1,0 +1,79 @@
+//! One request of a client, from its admission to the end of all that it causes.
+
+use redoubt_commands::Error;
+use redoubt_commands::table::Command;
+
+use super::admission::Admission;
+use crate::client::ReplyMode;
+use crate::clients::Handle;
+use crate::clock::Tick;
+use crate::server::Server;
+
+impl Server {
+    /// Answers a request that began at `start`, and returns when it ended; or `None` if it must be
+    /// presented again when the client's wait is over.
+    #[inline]
+    pub(super) fn serve_request(
+        &mut self,
+        handle: Handle,
+        command: Option<&'static Command>,
+        args: &[&[u8]],
+        start: Tick,
+    ) -> Option<Tick> {
+        self.clients[handle].last_command = command;
+        if self.config.maxmemory > 0 {
+            // Messages about evicted keys go ahead of this request's reply, and behind earlier ones.
+            let mark = self.begin_reply(handle);
+            self.make_room();
+            self.end_reply(handle, mark);
+        }
+        let mark = self.begin_reply(handle);
+        let admission = match command {
+            Some(command) => {
+                self.admit(handle, command, args).map(|admission| (command, admission))
+            }
+            None => Err(self.refuse_unknown(handle, args)),
+        };
+        let mut end = start;
+        match admission {
+            Ok((command, Admission::Run)) => end = self.call(handle, command, args, start, None),
+            Ok((command, Admission::Queue)) => self.queue_in_transaction(handle, command, args),
+            Ok((_, Admission::Postpone)) => {
+                self.end_reply(handle, mark);
+                return None;
+            }
+            Err(error) => self.reject(handle, command, &error),
+        }
+        self.end_reply(handle, mark);
+
+        let client = &mut self.clients[handle];
+        if client.session.reply_mode != ReplyMode::On && client.wait.is_none() {
+            client.session.reply_mode.advance();
+        }
+        if self.is_followed {
+            self.finish_request(handle, command);
+            end = self.clock.tick();
+        }
+        Some(end)
+    }
+
+    /// Answers a request that may not run.
+    #[cold]
+    pub fn reject(&mut self, handle: Handle, command: Option<&Command>, error: &Error) {
+        if let Some(command) = command {
+            self.stats.commands[command.id].rejected += 1;
+        }
+        if command.is_some_and(|command| command.name == "exec") {
+            self.discard_transaction(handle);
+            let cause = error.text();
+            let cause = cause.strip_prefix(b"ERR ").unwrap_or(&cause);
+            return self.write_error(&Error::coded(
+                [b"EXECABORT Transaction discarded because of: ", cause].concat(),
+            ));
+        }
+        if let Some(transaction) = &mut self.clients[handle].transaction {
+            transaction.is_doomed = true;
+        }
+        self.write_error(error);
+    }
+}

@@ -1,0 +1,257 @@
+//! Clients that wait: for keys, first come first served, or for a pause to end.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use redoubt_blocking::{KeyQueues, Ticket};
+use redoubt_commands::table::Command;
+use redoubt_commands::{Args, Block, Error, Outcome};
+use redoubt_keyspace::Deadline;
+use tokio::time::Instant;
+
+use crate::clients::Handle;
+use crate::hosted::Bindings;
+use crate::net;
+use crate::server::Server;
+
+pub(crate) const BINDINGS: Bindings = &[("client|unblock", unblock)];
+
+/// Why a client's requests are not being run.
+pub(crate) struct Wait {
+    pub cause: Cause,
+    /// When the connection's task calls [`Server::time_out`].
+    pub until: Option<Instant>,
+}
+
+pub(crate) enum Cause {
+    Keys(Box<KeyWait>),
+    /// Its next request may not run yet, and is presented again afterwards.
+    Postponed,
+}
+
+/// A blocking command that has found nothing yet.
+pub(crate) struct KeyWait {
+    command: &'static Command,
+    args: Vec<Vec<u8>>,
+    block: Block,
+    db: usize,
+    ticket: Ticket,
+    until: Option<Instant>,
+    /// The time that it has run so far.
+    pub nanos: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct Waiting {
+    queues: KeyQueues<Handle>,
+    /// Keys with a queue that have changed, and whose clients have not been tried since.
+    ready: VecDeque<(usize, Vec<u8>)>,
+    postponed: Vec<Handle>,
+}
+
+impl Waiting {
+    /// Whether no client waits for a key.
+    pub fn is_empty(&self) -> bool {
+        self.queues.is_empty()
+    }
+
+    #[inline]
+    pub fn has_ready_keys(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    #[inline]
+    pub fn note_change(&mut self, db: usize, key: &[u8]) {
+        let is_noted = self.ready.back().is_some_and(|last| (last.0, &last.1[..]) == (db, key));
+        if !self.is_empty() && !is_noted && self.queues.clients(db, key).next().is_some() {
+            self.ready.push_back((db, key.to_vec()));
+        }
+    }
+
+    pub fn note_database(&mut self, db: usize) {
+        self.ready.extend(self.queues.keys(db).map(|key| (db, key.to_vec())));
+    }
+}
+
+impl Wait {
+    pub fn for_keys(&self) -> Option<&KeyWait> {
+        if let Cause::Keys(wait) = &self.cause { Some(wait) } else { None }
+    }
+}
+
+impl Server {
+    /// The instant of a deadline. One beyond the timers' range is as good as none.
+    pub fn instant_of(&self, deadline: Deadline) -> Option<Instant> {
+        Instant::now()
+            .checked_add(Duration::from_millis(deadline.remaining(self.clock.unix_ms()) as u64))
+    }
+
+    /// Queues a client for the keys of `block`. After a `retry` it keeps its place and its deadline.
+    pub fn wait_for_keys(
+        &mut self,
+        handle: Handle,
+        command: &'static Command,
+        args: &[&[u8]],
+        mut block: Block,
+        nanos: u64,
+        retry: Option<KeyWait>,
+    ) {
+        let (ticket, until) = match retry {
+            Some(earlier) => (earlier.ticket, earlier.until),
+            None => (
+                self.waiting.queues.ticket(),
+                block.deadline.and_then(|deadline| self.instant_of(deadline)),
+            ),
+        };
+        let client = &mut self.clients[handle];
+        let db = client.session.db;
+        for key in &block.keys {
+            self.waiting.queues.join(db, key, ticket, handle);
+        }
+        let args =
+            block.retry_as.take().unwrap_or_else(|| args.iter().map(|arg| arg.to_vec()).collect());
+        let wait = KeyWait { command, args, block, db, ticket, until, nanos };
+        client.wait = Some(Wait { cause: Cause::Keys(Box::new(wait)), until });
+        self.update_followers();
+    }
+
+    /// Holds a client's next request back until [`Self::resume_postponed`], or at most `until`.
+    pub fn postpone(&mut self, handle: Handle, until: Option<Instant>) {
+        self.clients[handle].wait = Some(Wait { cause: Cause::Postponed, until });
+        self.waiting.postponed.push(handle);
+    }
+
+    /// Lets every postponed client try again, in the order in which they were stopped.
+    pub fn resume_postponed(&mut self) {
+        for handle in std::mem::take(&mut self.waiting.postponed) {
+            self.end_wait(handle);
+        }
+    }
+
+    /// Ends a client's wait, if it has one, with no reply. Its later requests go on.
+    pub fn end_wait(&mut self, handle: Handle) -> Option<KeyWait> {
+        let client = &mut self.clients[handle];
+        let wait = client.wait.take()?;
+        (client.has_backlog, client.last_active) = (true, self.clock.now());
+        client.waker.wake_by_ref();
+        let Cause::Keys(wait) = wait.cause else {
+            self.waiting.postponed.retain(|&other| other != handle);
+            return None;
+        };
+        for key in &wait.block.keys {
+            self.waiting.queues.leave(wait.db, key, wait.ticket);
+        }
+        Some(*wait)
+    }
+
+    /// Ends a wait whose time is up. `self.reply` must be empty.
+    pub fn time_out(&mut self, handle: Handle) {
+        self.update_time();
+        match self.clients[handle].wait.as_ref().map(|wait| &wait.cause) {
+            Some(Cause::Postponed) => self.resume_postponed(),
+            _ => self.give_up_waiting(handle, None),
+        }
+    }
+
+    /// Answers a client that waits for keys with `error`, or as if its time were up.
+    pub fn give_up_waiting(&mut self, handle: Handle, error: Option<&Error>) {
+        let Some(wait) = self.end_wait(handle) else { return };
+        self.count_call(handle, wait.command, &borrowed(&wait.args), wait.nanos);
+        self.update_followers();
+        if let Some(error) = error {
+            self.stats.commands[wait.command.id].failed += 1;
+            self.stats.count_error(&error.text());
+        }
+        if self.clients[handle].session.reply_mode.advance() {
+            self.deliver_with(handle, |reply| match error {
+                Some(error) => reply.error(error.text()),
+                None => reply.null_array(),
+            });
+        }
+    }
+
+    /// Runs again the commands of clients whose keys have changed. `self.reply` must be empty.
+    pub fn serve_waiting_clients(&mut self) {
+        if !self.waiting.has_ready_keys() {
+            return;
+        }
+        while let Some((db, key)) = self.waiting.ready.pop_front() {
+            let mut tried = Ticket::default();
+            loop {
+                let held =
+                    self.keyspace.db(db).inspect(&key).map(|entry| entry.value().value_type());
+                let is_due = |wait: &KeyWait| {
+                    wait.block.ends_with_key || held == Some(wait.block.value_type)
+                };
+                let next = self.waiting.queues.behind(db, &key, tried).find(|&(_, &handle)| {
+                    self.clients[handle].wait.as_ref().and_then(Wait::for_keys).is_some_and(is_due)
+                });
+                let Some((ticket, &handle)) = next else { break };
+                tried = ticket;
+                self.retry(handle);
+            }
+        }
+        self.update_followers();
+    }
+
+    fn retry(&mut self, handle: Handle) {
+        // Its task may not have seen the end of the connection yet, and it must take nothing along.
+        if net::has_hung_up(self.clients[handle].origin.fd) {
+            return self.disconnect(handle);
+        }
+        let Some(mut wait) = self.end_wait(handle) else { return };
+        let (command, args) = (wait.command, std::mem::take(&mut wait.args));
+        let args = borrowed(&args);
+        self.reply_to(handle, |server| match server.check_rights(handle, command, &args) {
+            Ok(()) => _ = server.call(handle, command, &args, server.clock.tick(), Some(wait)),
+            Err(error) => server.reject(handle, Some(command), &error),
+        });
+        self.commit_effects(true);
+        let client = &mut self.clients[handle];
+        if client.wait.is_none() {
+            client.session.reply_mode.advance();
+        }
+    }
+
+    /// The numbers of keys that clients wait for, and of those whose removal ends a wait.
+    pub fn count_awaited_keys(&self) -> (usize, usize) {
+        let ends_with_key = |handle: &Handle| {
+            self.clients[*handle]
+                .wait
+                .as_ref()
+                .and_then(Wait::for_keys)
+                .is_some_and(|wait| wait.block.ends_with_key)
+        };
+        let count = |(all, ending): (usize, usize), any: bool| (all + 1, ending + usize::from(any));
+        self.waiting.queues.queues().map(|mut queue| queue.any(ends_with_key)).fold((0, 0), count)
+    }
+}
+
+pub(crate) fn borrowed(args: &[Vec<u8>]) -> Vec<&[u8]> {
+    args.iter().map(Vec::as_slice).collect()
+}
+
+fn unblock(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+    let (mut id, reason) =
+        (args, args.take::<2>().ok().map(|[_, reason]| reason.to_ascii_lowercase()));
+    if id.len() > 2 {
+        return Err(Error::subcommand_syntax("client", args.all()[1]));
+    }
+    let error = match reason.as_deref() {
+        None | Some(b"timeout") => None,
+        Some(b"error") => Some(Error::coded("UNBLOCKED client unblocked via CLIENT UNBLOCK")),
+        Some(_) => return Err(Error::Invalid("CLIENT UNBLOCK reason should be TIMEOUT or ERROR")),
+    };
+    let can_give_up = |&handle: &Handle| {
+        server.clients[handle]
+            .wait
+            .as_ref()
+            .is_some_and(|wait| !matches!(wait.cause, Cause::Postponed))
+    };
+    let target = server.clients.find(id.integer()? as u64).filter(can_give_up);
+    if let Some(target) = target {
+        server.give_up_waiting(target, error.as_ref());
+    }
+    server.reply.flag(target.is_some());
+    Ok(())
+}
