@@ -6,6 +6,7 @@ use redoubt_protocol::Slot;
 
 use crate::entry::{Entry, EntryRef};
 use crate::expiring::Expiring;
+use crate::snapshot::Part;
 
 /// How a database divides its keys.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -19,6 +20,9 @@ pub enum Layout {
 /// The stored keys of one database, including those that have expired but are not removed yet.
 pub struct Database {
     pub(crate) tables: Box<[Dict<Entry>]>,
+    /// For each table, the mark of the entries that no snapshot is waiting for.
+    pub(crate) marks: Box<[bool]>,
+    pub(crate) part: Option<Part>,
     pub(crate) census: Census,
     /// Where the expiry cycle goes on sampling.
     pub(crate) expiry_cursor: usize,
@@ -36,6 +40,8 @@ impl Database {
         let tables = if layout == Layout::PerSlot { Slot::COUNT } else { 1 };
         Self {
             tables: (0..tables).map(|_| Dict::new()).collect(),
+            marks: vec![false; tables].into(),
+            part: None,
             census: Census::default(),
             expiry_cursor: 0,
         }

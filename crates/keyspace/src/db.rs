@@ -11,6 +11,7 @@ use crate::event::Event;
 use crate::gate::{ExpiryMode, Settings};
 use crate::keyspace::Keyspace;
 use crate::place::Place;
+use crate::snapshot::Intent;
 use crate::value::{Stored, WrongType};
 
 /// A database, borrowed for a command.
@@ -156,7 +157,7 @@ impl Db<'_> {
         new_key: &[u8],
         events: (Event, Event),
     ) -> bool {
-        let Some((entry, _)) = self.place(key).take(events.0) else { return false };
+        let Some((entry, _)) = self.place(key).take(events.0, Intent::Keep) else { return false };
         let (deadline, access) = (entry.view().deadline(), entry.view().access());
         entry.into_value(|value| {
             let (mut occupied, mut books) =

@@ -10,6 +10,7 @@ use redoubt_datastructures::dict::Occupied;
 use crate::entry::Entry;
 use crate::event::Event;
 use crate::place::Books;
+use crate::snapshot::Intent;
 use crate::value::{Stored, WrongType};
 
 /// A value open for changes. Dropping it records the event, and removes the key if the value was
@@ -30,12 +31,13 @@ pub struct Edit<'a, T: Stored> {
 impl<'a, T: Stored> Edit<'a, T> {
     #[inline]
     pub(crate) fn new(
-        occupied: Occupied<'a, Entry>,
-        books: Books<'a>,
+        mut occupied: Occupied<'a, Entry>,
+        mut books: Books<'a>,
         event: Event,
         created: bool,
     ) -> Result<Self, WrongType> {
         let value = occupied.get().field()?;
+        books.protect(&mut occupied, Intent::Keep);
         Ok(Self { value, occupied: Some(occupied), books, event, created, changes: 0 })
     }
 

@@ -42,6 +42,7 @@ struct Header {
 
 const KIND_BITS: u32 = 0x0f;
 const HAS_DEADLINE: u32 = 0x10;
+const SNAPSHOT_MARK: u32 = 0x20;
 
 #[derive(Clone, Copy)]
 #[repr(C, packed)]
@@ -178,6 +179,16 @@ macro_rules! lay_out_values {
                 }
             }
 
+            /// A copy of the value, or else an empty one, of the same kind unless it is inline.
+            pub(crate) fn stand_in(self, is_copy: bool) -> Value<'static> {
+                match self.value() {
+                    ValueRef::String(string) => Value::Buffer(if is_copy { string.to_vec() } else { Vec::new() }),
+                    $(ValueRef::$collection(value) => {
+                        Value::$collection(if is_copy { value.clone() } else { Default::default() })
+                    })*
+                }
+            }
+
             /// # Safety
             ///
             /// The caller owns the entry, and frees it without reading or dropping its value again.
@@ -283,6 +294,20 @@ impl Entry {
         }
     }
 
+    #[inline]
+    pub fn set_mark(&mut self, mark: bool) {
+        let header = self.header_mut();
+        header.bits = header.bits & !SNAPSHOT_MARK | if mark { SNAPSHOT_MARK } else { 0 };
+    }
+
+    /// Lets go of a value that is not inline without freeing it, and holds a copy or an empty one.
+    pub fn forget_value(&mut self, keep_copy: bool) {
+        if !self.view().is_inline() {
+            // SAFETY: the stand-in is of the kind that the header describes.
+            unsafe { self.view().stand_in(keep_copy).write_to(self.view().value_field()) };
+        }
+    }
+
     /// Hands the value to `take`, and frees the rest.
     pub fn into_value<R>(self, take: impl FnOnce(Value<'_>) -> R) -> R {
         let entry = ManuallyDrop::new(self);
@@ -315,7 +340,7 @@ impl Drop for Entry {
         let header = self.view().header();
         // SAFETY: the entry is owned, and is not used after this.
         unsafe {
-            if !matches!(header.kind(), Kind::Int | Kind::Text) {
+            if !self.view().is_inline() {
                 drop(self.view().take_value());
             }
             alloc::dealloc(self.0.as_ptr(), header.layout());
@@ -377,6 +402,28 @@ impl<'a> EntryRef<'a> {
     pub fn memory_usage(self, samples: usize) -> usize {
         let buffer = self.get::<Vec<u8>>().map_or(0, Vec::capacity);
         self.header().size() + buffer + self.value().collection_bytes(samples)
+    }
+
+    #[inline]
+    pub(crate) fn mark(self) -> bool {
+        self.header().bits & SNAPSHOT_MARK != 0
+    }
+
+    /// Whether the whole value lies within the entry.
+    #[inline]
+    pub(crate) fn is_inline(self) -> bool {
+        matches!(self.header().kind(), Kind::Int | Kind::Text)
+    }
+
+    /// A second handle to a value that is not inline.
+    ///
+    /// # Safety
+    ///
+    /// The result is only read, and only while the value is neither changed nor freed.
+    pub(crate) unsafe fn alias_value(self) -> Option<ManuallyDrop<Value<'static>>> {
+        // SAFETY: a value that is not inline borrows nothing from its entry, and it is not dropped.
+        (!self.is_inline())
+            .then(|| ManuallyDrop::new(unsafe { EntryRef(self.0, PhantomData).take_value() }))
     }
 
     /// The address of the value, if it is a `T`.

@@ -8,6 +8,7 @@ use crate::entry::Entry;
 use crate::event::Event;
 use crate::journal::Journal;
 use crate::reclaim::{Freeing, Reclaimer};
+use crate::snapshot::Snapshots;
 
 /// The options that govern the keyspace.
 #[derive(Clone, Copy, Debug, Default)]
@@ -62,6 +63,7 @@ pub(crate) struct Gate {
     /// How many changes commands have made, ever. Expiry is not among them.
     pub changes: u64,
     pub journal: Journal,
+    pub snapshots: Snapshots,
     pub reclaimer: Reclaimer,
     pub rng: SmallRng,
 }
@@ -76,6 +78,7 @@ impl Gate {
             stats: Stats::default(),
             changes: 0,
             journal: Journal::default(),
+            snapshots: Snapshots::default(),
             reclaimer: Reclaimer::default(),
             rng: rand::make_rng(),
         }

@@ -126,7 +126,9 @@ impl Keyspace {
         self.gate.journal.record(Change::Flushed(db));
         if keys > 0 {
             let old = std::mem::replace(database, Database::new(database.layout()));
-            if freeing == Freeing::Lazily {
+            if let Some(old) = self.gate.snapshots.adopt(old)
+                && freeing == Freeing::Lazily
+            {
                 self.gate.reclaimer.hand_over(Box::new(old), keys);
             }
         }

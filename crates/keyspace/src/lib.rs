@@ -20,6 +20,7 @@ mod journal;
 mod keyspace;
 mod place;
 mod reclaim;
+pub mod snapshot;
 mod value;
 
 pub use access::{Access, AccessPolicy};

@@ -11,6 +11,7 @@ use crate::event::Event;
 use crate::expiring::Listing;
 use crate::gate::Gate;
 use crate::reclaim::Freeing;
+use crate::snapshot::{Intent, Part};
 use crate::value::{Stored, Value, WrongType};
 
 /// The deadline that a key has after its value is replaced.
@@ -41,6 +42,9 @@ pub struct Place<'a> {
 pub(crate) struct Books<'a> {
     db: usize,
     key: &'a [u8],
+    /// The table's mark, and the database's part in a snapshot.
+    mark: bool,
+    part: &'a Option<Part>,
     census: &'a mut Census,
     pub gate: &'a mut Gate,
 }
@@ -56,21 +60,34 @@ impl<'a> Books<'a> {
     ) -> Occupied<'a, Entry> {
         let access = self.gate.settings.access_policy.of_new_key(self.gate.now);
         let mut entry = Entry::new(self.key, value, deadline, access);
+        entry.set_mark(self.mark);
         // SAFETY: the entry joins the database, which is borrowed uniquely.
         unsafe { self.census.expiring.track(Listing::default(), Some(&mut entry)) };
         self.census.len += 1;
         vacant.insert(entry)
     }
 
+    /// Lets a running snapshot have the key as it is, before it changes.
+    #[inline]
+    pub fn protect(&mut self, occupied: &mut Occupied<'a, Entry>, intent: Intent) {
+        if self.gate.snapshots.is_active() {
+            occupied
+                .update(|entry| self.gate.snapshots.protect(*self.part, self.mark, entry, intent));
+        }
+    }
+
     #[inline]
     fn restructure<R>(
         &mut self,
         occupied: &mut Occupied<'a, Entry>,
+        intent: Intent,
         change: impl FnOnce(&mut Entry) -> R,
     ) -> R {
+        self.protect(occupied, intent);
         occupied.update(|entry| {
             let before = Listing::of(entry.view());
             let result = change(entry);
+            entry.set_mark(self.mark);
             // SAFETY: `before` is this key's listing, and the database is borrowed uniquely.
             unsafe { self.census.expiring.track(before, Some(entry)) };
             result
@@ -78,7 +95,11 @@ impl<'a> Books<'a> {
     }
 
     #[inline]
-    pub fn remove(&mut self, occupied: Occupied<'a, Entry>) -> (Entry, dict::Vacant<'a, Entry>) {
+    pub fn remove(
+        &mut self,
+        mut occupied: Occupied<'a, Entry>,
+    ) -> (Entry, dict::Vacant<'a, Entry>) {
+        self.protect(&mut occupied, Intent::Discard);
         let (entry, vacant) = occupied.vacate();
         // SAFETY: the entry has just left the database, which is borrowed uniquely.
         unsafe { self.census.expiring.track(Listing::of(entry.view()), None) };
@@ -112,7 +133,14 @@ impl<'a> Place<'a> {
         key: &'a [u8],
     ) -> Self {
         let table = database.table_of(key);
-        let mut books = Books { db, key, census: &mut database.census, gate };
+        let mut books = Books {
+            db,
+            key,
+            mark: database.marks[table],
+            part: &database.part,
+            census: &mut database.census,
+            gate,
+        };
         let slot = match database.tables[table].entry(key) {
             dict::Entry::Occupied(occupied) if occupied.get().is_expired(books.gate.now) => {
                 dict::Entry::Vacant(books.expire(occupied))
@@ -187,7 +215,7 @@ impl<'a> Place<'a> {
     #[inline]
     pub fn set_deadline(mut self, deadline: Option<Deadline>) {
         if let dict::Entry::Occupied(occupied) = &mut self.slot {
-            self.books.restructure(occupied, |entry| entry.set_deadline(deadline));
+            self.books.restructure(occupied, Intent::Keep, |entry| entry.set_deadline(deadline));
             self.books.changed(if deadline.is_some() { Event::Expire } else { Event::Persist }, 1);
         }
     }
@@ -195,7 +223,7 @@ impl<'a> Place<'a> {
     /// Removes the key, and tells whether it existed.
     #[inline]
     pub fn remove(self, event: Event, freeing: Freeing) -> bool {
-        self.take(event).map(|(entry, gate)| gate.free(entry, freeing)).is_some()
+        self.take(event, Intent::Discard).map(|(entry, gate)| gate.free(entry, freeing)).is_some()
     }
 
     /// Removes the key to make room, which is no change by a command.
@@ -243,14 +271,15 @@ impl<'a> Place<'a> {
                 old.deadline(),
                 old.access(),
             );
-            self.books.restructure(occupied, |entry| *entry = new);
+            self.books.restructure(occupied, Intent::Discard, |entry| *entry = new);
         }
         self.edit_or_create(event)
     }
 
     #[inline]
-    pub(crate) fn take(mut self, event: Event) -> Option<(Entry, &'a mut Gate)> {
-        let dict::Entry::Occupied(occupied) = self.slot else { return None };
+    pub(crate) fn take(mut self, event: Event, intent: Intent) -> Option<(Entry, &'a mut Gate)> {
+        let dict::Entry::Occupied(mut occupied) = self.slot else { return None };
+        self.books.protect(&mut occupied, intent);
         let (entry, _) = self.books.remove(occupied);
         self.books.changed(event, 1);
         Some((entry, self.books.gate))
@@ -268,7 +297,7 @@ impl<'a> Place<'a> {
             }
         };
         let key = books.key;
-        let replaced = books.restructure(&mut occupied, |entry| {
+        let replaced = books.restructure(&mut occupied, Intent::Discard, |entry| {
             let deadline = if ttl == Ttl::Keep { entry.view().deadline() } else { given };
             let Err(value) = entry.overwrite(value) else {
                 entry.set_deadline(deadline);

@@ -99,6 +99,16 @@ macro_rules! define_values {
         }
 
         impl Value<'_> {
+            /// The value, for reading.
+            pub fn view(&self) -> ValueRef<'_> {
+                match self {
+                    Self::Int(number) => ValueRef::String(Element::Int(*number)),
+                    Self::Text(bytes) => ValueRef::String(Element::Bytes(bytes)),
+                    Self::Buffer(bytes) => ValueRef::String(Element::Bytes(bytes)),
+                    $(Self::$collection(value) => ValueRef::$collection(value),)*
+                }
+            }
+
             /// The same value with borrowed text copied to `storage`, so that its source may change.
             pub fn detach(self, storage: &mut Vec<u8>) -> Value<'_> {
                 match self {

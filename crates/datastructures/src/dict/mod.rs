@@ -250,14 +250,37 @@ impl<T: Item> Dict<T> {
         if self.is_empty() {
             return 0;
         }
-        let index = self.table.index_of(cursor);
-        let end_of_range = (cursor | !self.table.shared_bits(index)).reverse_bits();
-        let next = end_of_range.wrapping_add(1).reverse_bits();
-        self.prefetch_bucket(KeyHash(next));
-        let bucket = self.table.get(index);
-        prefetch_items(bucket);
-        bucket.items().for_each(|(_, item)| visit(self.view(item)));
+        let (index, next) = self.step(cursor);
+        self.table.get(index).items().for_each(|(_, item)| visit(self.view(item)));
         next
+    }
+
+    /// Like [`Self::scan`], but `visit` may alter the items. Their keys must stay the same.
+    pub fn scan_mut(&mut self, cursor: u64, mut visit: impl FnMut(&mut T)) -> u64 {
+        if self.is_empty() {
+            return 0;
+        }
+        let (index, next) = self.step(cursor);
+        for depth in 0..self.table.get(index).chain().count() {
+            for slot in self.table.get_mut(index).at_depth(depth).occupied() {
+                let item = self.table.get_mut(index).at_depth(depth).get(slot);
+                let position = Position { index, depth, slot, item };
+                Occupied { dict: self, hash: KeyHash::default(), position }.update(&mut visit);
+            }
+        }
+        next
+    }
+
+    /// The bucket at `cursor` and the next cursor. The buckets and items ahead start loading.
+    fn step(&self, cursor: u64) -> (usize, u64) {
+        let advance = |cursor: u64| {
+            let end_of_range = (cursor | !self.table.shared_bits(self.table.index_of(cursor))).reverse_bits();
+            end_of_range.wrapping_add(1).reverse_bits()
+        };
+        let (index, next) = (self.table.index_of(cursor), advance(cursor));
+        self.prefetch_bucket(KeyHash(advance(advance(next))));
+        prefetch_items(self.table.get(index));
+        (index, next)
     }
 
     /// An item chosen at random, each with very nearly the same chance.
