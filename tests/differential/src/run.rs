@@ -16,12 +16,13 @@ use crate::{Request, Verdict, data, families};
 const COMMANDS: usize = 1000;
 const COMMANDS_BETWEEN_DATA_CHECKS: usize = 40;
 
-/// Each threshold of an encoding, with its default and some tiny values.
+/// Each threshold of an encoding, with its default and some tiny values. An intset may always hold
+/// as much as a listpack, or the encoding of a union would depend on the order of a hash table.
 const THRESHOLDS: [(&str, &str, &[&str]); 8] = [
     ("hash-max-listpack-entries", "512", &["0", "4", "12"]),
     ("hash-max-listpack-value", "64", &["0", "8", "20", "64"]),
     ("list-max-listpack-size", "-2", &["0", "1", "2", "5", "16", "-1"]),
-    ("set-max-intset-entries", "512", &["0", "4", "12"]),
+    ("set-max-intset-entries", "512", &["12", "20"]),
     ("set-max-listpack-entries", "128", &["0", "4", "12"]),
     ("set-max-listpack-value", "64", &["0", "8", "20", "64"]),
     ("zset-max-listpack-entries", "128", &["0", "4", "12"]),
