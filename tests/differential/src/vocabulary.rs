@@ -69,6 +69,7 @@ pub fn named(name: &str) -> Draw {
         "millis" => |rng| time(rng, 0, 1000),
         "unixseconds" => |rng| time(rng, 10_000_000_000, 1),
         "unixmillis" => |rng| time(rng, 10_000_000_000, 1000),
+        "timeout" => |rng| mostly(rng, "0.002", "x,,-1,-inf,inf,nan,1e300, 1,2e-3"),
         "cursor" => |rng| mostly(rng, "0", "x,,00,+0,-0, 0,1.5,0 ,18446744073709551616"),
         "pattern" => |rng| one_of(rng, PATTERNS),
         "type" => |rng| one_of(rng, TYPES),

@@ -7,12 +7,13 @@
 //! ```
 
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use redoubt_differential::run_seed;
 use redoubt_harness::{Launch, Server, peers};
 
 /// Each family on both protocols, with default and with tiny thresholds, twice over.
-const DEFAULT_SEEDS: Range<u64> = 0..40;
+const DEFAULT_SEEDS: Range<u64> = 0..48;
 
 fn seeds() -> Range<u64> {
     let Ok(text) = std::env::var("SEEDS") else { return DEFAULT_SEEDS };
@@ -30,7 +31,8 @@ fn random_commands_do_what_they_do_in_redis() {
     let (mut ours, peer) = (Server::start(&[]), Launch::peer(peers::REDIS_8).start());
     let mut failed = Vec::new();
     for seed in seeds() {
-        if let Err(failure) = run_seed(seed, &ours, &peer) {
+        let outcome = catch_unwind(AssertUnwindSafe(|| run_seed(seed, &ours, &peer)));
+        if let Err(failure) = outcome.unwrap_or_else(|_| panic!("seed {seed} did not finish")) {
             println!("--- seed {seed} ---\n{failure}\n");
             failed.push(seed);
         }

@@ -1,5 +1,6 @@
 //! The rules of every command, a file for each family.
 
+mod blocking;
 mod hashes;
 mod keys;
 mod lists;
@@ -14,9 +15,16 @@ pub fn generic() -> Vec<Rule> {
     keys::rules()
 }
 
-/// The rules for each type of value.
+/// The rules of each family that a seed may dwell on.
 pub fn typed() -> Vec<Vec<Rule>> {
-    vec![strings::rules(), lists::rules(), hashes::rules(), sets::rules(), sorted_sets::rules()]
+    vec![
+        strings::rules(),
+        lists::rules(),
+        hashes::rules(),
+        sets::rules(),
+        sorted_sets::rules(),
+        blocking::rules(),
+    ]
 }
 
 #[cfg(test)]
@@ -34,8 +42,9 @@ mod tests {
             rules.iter().any(|rule| format!("{} ", rule.text).starts_with(&start))
         };
         let is_exempt = |name: &str| EXEMPT.iter().any(|(exempt, _)| *exempt == name);
-        let data =
-            table::all().iter().filter(|command| matches!(command.handler, Handler::Data(_)));
+        let data = table::all()
+            .iter()
+            .filter(|command| matches!(command.handler, Handler::Data(_) | Handler::Blocking(_)));
         let wrong: Vec<_> = data
             .map(|command| command.name)
             .filter(|name| has_rule(name) == is_exempt(name))
