@@ -93,6 +93,7 @@ pub(crate) struct Session {
     pub reply_mode: ReplyMode,
     pub no_evict: bool,
     pub no_touch: bool,
+    pub reads_from_replicas: bool,
 }
 
 pub(crate) struct Client {

@@ -7,6 +7,7 @@ mod caching;
 mod client;
 mod clients;
 mod clock;
+mod cluster;
 mod cron;
 mod execute;
 mod hosted;

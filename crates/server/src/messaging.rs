@@ -114,6 +114,16 @@ impl Server {
         }
     }
 
+    /// Ends every subscription to a shard channel, and tells each subscriber. `self.reply` must be empty.
+    pub fn close_shard_channel(&mut self, name: &[u8]) {
+        for handle in self.subscriptions.subscribers(Kind::Shard, name).collect::<Vec<_>>() {
+            self.subscriptions.remove(handle, Kind::Shard, name);
+            self.reply_to(handle, |server| {
+                server.confirm(handle, Kind::Shard, "unsubscribe", Some(name))
+            });
+        }
+    }
+
     pub fn unsubscribe_from_all(&mut self, handle: Handle) {
         self.subscriptions.remove_client(handle);
         self.clients[handle].is_subscriber = false;

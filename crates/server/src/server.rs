@@ -16,6 +16,7 @@ use tokio::sync::Notify;
 use crate::caching::Tracking;
 use crate::clients::{Clients, Handle};
 use crate::clock::Clock;
+use crate::cluster;
 use crate::execute::{Commands, Delivery, Running};
 use crate::memory_limit::MemoryLimit;
 use crate::net::{Listeners, Scratch};
@@ -58,6 +59,8 @@ pub(crate) struct Server {
     pub memory_limit: MemoryLimit,
     /// Wakes the task that works in slices between the turns of clients.
     pub background: Rc<Notify>,
+    /// This server as a node, in cluster mode.
+    pub cluster: Option<cluster::Node>,
     pub saving: Saving,
     pub stats: Stats,
     pub stop: Stop,
@@ -95,6 +98,7 @@ impl Server {
             memory_limit: MemoryLimit::default(),
             background: Rc::default(),
             stop: Stop::default(),
+            cluster: None,
             config,
             config_file,
             clock,

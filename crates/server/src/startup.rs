@@ -12,7 +12,7 @@ use tracing::{info, warn};
 
 use crate::server::{Server, Shared};
 use crate::shutdown::Signals;
-use crate::{REDIS_VERSION, VERSION, cron, log, net, process};
+use crate::{REDIS_VERSION, VERSION, cluster, cron, log, net, process};
 
 /// Why the server did not start.
 #[derive(Debug, thiserror::Error)]
@@ -73,6 +73,7 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
     if !server.listeners.has_tcp() && !server.listeners.has_unix() {
         return Err(io::Error::other("Configured to not listen anywhere, exiting.").into());
     }
+    let cluster_driver = cluster::open(&mut server)?;
     process::write_pid_file(&server.config);
     info!("Running mode={}, port={}.", server.mode(), server.config.port);
     info!("Server initialized");
@@ -81,12 +82,18 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
     let file = server.config.dir.join(&server.config.dbfilename).display().to_string();
     server.load().map_err(|cause| StartError::Load { file, cause })?;
     server.update_followers();
+    if let Some(node) = &mut server.cluster {
+        node.claim_loaded_slots(&server.keyspace)?;
+    }
     announce_readiness(&server);
 
     let shared: Shared = Rc::new(RefCell::new(server));
     spawn_local(net::accept_connections(shared.clone()));
     spawn_local(cron::run(shared.clone()));
     spawn_local(cron::work_on_demand(shared.clone()));
+    if let Some(driver) = cluster_driver {
+        spawn_local(driver.run(shared.clone()));
+    }
     signals.until_stopped(&shared).await;
     Ok(())
 }

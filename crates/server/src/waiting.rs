@@ -68,6 +68,13 @@ impl Waiting {
         }
     }
 
+    /// Each key of a database that is waited for, once with each of its clients.
+    pub fn clients_by_key(&self, db: usize) -> impl Iterator<Item = (&[u8], Handle)> {
+        self.queues
+            .keys(db)
+            .flat_map(move |key| self.queues.clients(db, key).map(move |&client| (key, client)))
+    }
+
     pub fn note_database(&mut self, db: usize) {
         self.ready.extend(self.queues.keys(db).map(|key| (db, key.to_vec())));
     }

@@ -4,6 +4,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod cluster;
 mod connection;
 pub mod peers;
 mod port;

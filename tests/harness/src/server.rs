@@ -60,6 +60,12 @@ impl Launch {
         self
     }
 
+    /// Has another program take over the port, the folder and the flags.
+    pub fn with_program(mut self, program: PathBuf) -> Self {
+        self.program = program;
+        self
+    }
+
     /// Starts from a `redis.conf` with these contents.
     pub fn config_file(mut self, contents: impl AsRef<[u8]>) -> Self {
         let path = self.dir().join("redis.conf");

@@ -61,11 +61,13 @@ pub(super) fn problems(surveyed: &[Survey], size: usize) -> Vec<(Endpoint, Probl
         }
         let known = node.others.iter().map(|line| line.member.id);
         let mut strangers = known.filter(|&id| surveyed.iter().all(|other| other.id() != id));
+        let fits = node.myself.slots.difference(&share).is_empty();
+        let excused = if fits { size - surveyed.len() } else { 0 };
         if let Some(primary) = node.myself.member.primary {
             report(Problem::Replica(primary));
-        } else if let Some(stranger) = strangers.nth(size - surveyed.len()) {
+        } else if let Some(stranger) = strangers.nth(excused) {
             report(Problem::InAnotherCluster(stranger));
-        } else if !node.myself.slots.difference(&share).is_empty() {
+        } else if !fits {
             report(Problem::OtherSlots(node.myself.slots.clone()));
         } else if !node.myself.moving.is_empty() {
             report(Problem::OtherSlots(node.myself.moving.iter().copied().collect()));

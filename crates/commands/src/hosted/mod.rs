@@ -1,5 +1,6 @@
 //! The rows of commands that need a connection or the server, which supplies their functions.
 
+pub(crate) mod cluster;
 pub(crate) mod connection;
 pub(crate) mod pubsub;
 pub(crate) mod server;

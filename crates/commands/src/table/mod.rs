@@ -44,6 +44,7 @@ fn families() -> Vec<(Group, Vec<Command>)> {
         (Group::Transactions, hosted::transactions::rows()),
         (Group::Server, databases::rows()),
         (Group::Server, hosted::server::rows()),
+        (Group::Cluster, hosted::cluster::rows()),
     ]
 }
 

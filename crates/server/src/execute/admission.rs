@@ -63,9 +63,13 @@ impl Server {
             Some(_) if transactions::is_never_queued(command) => {}
             Some(_) => admission = Admission::Queue,
         }
+        if let Some(node) = &self.cluster {
+            node.route(command, args)?;
+        }
         if self.memory_limit.is_exhausted && flags.contains(Flags::DENYOOM) {
             return Err(Error::OutOfMemory);
         }
+
         if self.saving.has_failed() {
             self.admit_while_unable_to_save(command, flags)?;
         }

@@ -60,6 +60,7 @@ impl Server {
             (client.watch.is_spoilt, 'd'),
             (client.phase == Phase::Draining, 'c'),
             (matches!(origin.peer, Address::Unix(_)), 'U'),
+            (session.reads_from_replicas, 'r'),
             (session.no_evict, 'e'),
             (session.no_touch, 'T'),
         ];

@@ -47,6 +47,9 @@ fn set(server: &mut Server, client: Handle, args: Args) -> Outcome {
 /// Acts on the options that differ from `old`. Most need nothing, since they are read when used.
 fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
     let new = &server.config;
+    if let Some(node) = &mut server.cluster {
+        node.reconfigure(new)?;
+    }
     if (&new.bind, new.port) != (&old.bind, old.port) {
         server.listeners.listen_on_tcp(new).map_err(|_| match new.port == old.port {
             true => SetError::could_not_apply("bind", "Failed to bind to specified addresses."),

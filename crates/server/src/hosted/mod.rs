@@ -34,6 +34,7 @@ pub(crate) fn bindings() -> Vec<(&'static str, HostedHandler)> {
         crate::pause::BINDINGS,
         crate::transactions::BINDINGS,
         crate::waiting::BINDINGS,
+        &crate::cluster::BINDINGS.concat(),
     ]
     .concat()
 }

@@ -67,7 +67,7 @@ impl Listeners {
 
 /// Listens on `port`, unless it is 0, at every `bind` address. One that starts with `-` is skipped
 /// if this machine does not have it.
-fn bind_all(config: &Config, port: u16) -> io::Result<Vec<TcpListener>> {
+pub(crate) fn bind_all(config: &Config, port: u16) -> io::Result<Vec<TcpListener>> {
     let mut listeners = Vec::new();
     for entry in config.bind.iter().filter(|_| port != 0) {
         let host = entry.strip_prefix('-').unwrap_or(entry);

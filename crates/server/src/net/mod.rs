@@ -9,5 +9,5 @@ mod output;
 pub(crate) use accept::accept_connections;
 pub(crate) use connection::has_hung_up;
 pub(crate) use input::Scratch;
-pub(crate) use listeners::Listeners;
+pub(crate) use listeners::{Listeners, bind_all};
 pub(crate) use output::Output;

@@ -1,3 +1,4 @@
 //! Redoubt together with real Redis and Valkey servers, tools and client libraries.
 
+mod cluster;
 mod rdb;

@@ -1,0 +1,69 @@
+//! This server as a node of a cluster: the state machine of `cluster-bus`, joined to the
+//! configuration, the requests and the data.
+
+mod changes;
+mod driver;
+mod queries;
+mod routing;
+mod slot_keys;
+mod startup;
+mod stranded;
+
+use std::io;
+use std::rc::Rc;
+use std::time::Instant;
+
+use redoubt_cluster_bus::{Cluster, Transport};
+use redoubt_commands::Error;
+use redoubt_config::{Config, SetError};
+use tokio::sync::Notify;
+
+pub(crate) use driver::Driver;
+pub(crate) use startup::open;
+
+use crate::hosted::Bindings;
+
+pub(crate) const BINDINGS: [Bindings; 4] =
+    [changes::BINDINGS, queries::BINDINGS, routing::BINDINGS, slot_keys::BINDINGS];
+
+/// A cluster has no other database.
+const DB: usize = 0;
+
+pub(crate) struct Node {
+    view: Cluster,
+    transport: Transport,
+    /// Where the bus listens, which stays the same while the server runs.
+    bind: Vec<String>,
+    bus_port: u16,
+    /// Tells the [`Driver`] that a command has changed the view.
+    changed: Rc<Notify>,
+}
+
+impl Node {
+    /// Puts the options into effect, or changes nothing.
+    pub fn reconfigure(&mut self, config: &Config) -> Result<(), SetError> {
+        // The bus would go on listening where it did, which a narrower `bind` is meant to prevent.
+        if config.bind != self.bind {
+            return Err(SetError::could_not_apply(
+                "bind",
+                "a cluster node needs a restart for this",
+            ));
+        }
+        let settings = startup::settings(config, self.bus_port)
+            .map_err(|(option, cause)| SetError::could_not_apply(option, cause))?;
+        self.view.configure(settings, Instant::now());
+        self.transport.set_loopback_only(startup::is_protected(config));
+        self.changed.notify_one();
+        Ok(())
+    }
+
+    /// Writes `nodes.conf`, and returns once it is on disk.
+    pub fn save(&self) -> io::Result<()> {
+        self.transport.save_now(&self.view.snapshot())
+    }
+}
+
+/// The node, for a command that has no meaning without one.
+fn enabled(node: &mut Option<Node>) -> Result<&mut Node, Error> {
+    node.as_mut().ok_or(Error::Invalid("This instance has cluster support disabled"))
+}

@@ -1,0 +1,27 @@
+//! Clients that wait for something which can no longer happen on this node.
+
+use redoubt_protocol::Slot;
+use redoubt_pubsub::Kind;
+
+use super::DB;
+use crate::server::Server;
+
+impl Server {
+    /// Answers those who wait for keys that this node does not serve now, as it would a new request,
+    /// and ends the subscriptions to channels in slots that are not its own.
+    pub(super) fn release_stranded_clients(&mut self) {
+        let Some(node) = &self.cluster else { return };
+        let refusals = self
+            .waiting
+            .clients_by_key(DB)
+            .filter_map(|(key, client)| Some((client, node.admit(Slot::of(key), false).err()?)));
+        let refusals: Vec<_> = refusals.collect();
+        let channels = self.subscriptions.names(Kind::Shard);
+        let channels: Vec<_> =
+            channels.filter(|name| !node.view.owns(Slot::of(name))).cloned().collect();
+        for (client, error) in refusals {
+            self.give_up_waiting(client, Some(&error));
+        }
+        channels.iter().for_each(|channel| self.close_shard_channel(channel));
+    }
+}
