@@ -7,10 +7,7 @@ use std::path::Path;
 
 /// Makes `path` hold what `write` writes, durably and with the mode that it had. If writing fails,
 /// the old file stays and no temporary file is left.
-pub(crate) fn replace(
-    path: &Path,
-    write: impl FnOnce(&mut File) -> io::Result<()>,
-) -> io::Result<()> {
+pub fn replace(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<()> {
     let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
     let old_mode = fs::metadata(path).ok().map(|old| old.permissions());
     let mut new = tempfile::Builder::new()

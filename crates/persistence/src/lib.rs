@@ -2,5 +2,5 @@
 
 #![forbid(unsafe_code)]
 
-mod atomic_file;
+pub mod atomic_file;
 pub mod rdb;

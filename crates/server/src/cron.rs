@@ -45,6 +45,8 @@ impl Server {
         if self.pauses.is_empty() {
             self.make_room();
         }
+        self.snapshot_slice();
+        self.save_if_due();
         self.finish_background_work();
     }
 

@@ -21,6 +21,7 @@ mod process;
 mod saving;
 mod server;
 mod shutdown;
+mod snapshots;
 mod startup;
 mod stats;
 mod transactions;

@@ -53,7 +53,7 @@ pub(crate) fn eviction(config: &Config) -> Option<Eviction> {
 impl Server {
     /// The bytes that do not count against `maxmemory`, because evicting keys would add to them.
     pub fn memory_not_counted(&self) -> usize {
-        0
+        self.snapshot_bytes()
     }
 
     #[inline]

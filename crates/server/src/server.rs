@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::path::PathBuf;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rand::RngExt;
 use rand::rngs::SmallRng;
@@ -23,6 +24,7 @@ use crate::net::{Listeners, Scratch};
 use crate::pause::Pauses;
 use crate::saving::Saving;
 use crate::shutdown::Stop;
+use crate::snapshots::Snapshots;
 use crate::stats::Stats;
 use crate::transactions::Watches;
 use crate::waiting::Waiting;
@@ -58,7 +60,8 @@ pub(crate) struct Server {
     pub pauses: Pauses,
     pub memory_limit: MemoryLimit,
     /// Wakes the task that works in slices between the turns of clients.
-    pub background: Rc<Notify>,
+    pub background: Arc<Notify>,
+    pub snapshots: Snapshots,
     /// This server as a node, in cluster mode.
     pub cluster: Option<cluster::Node>,
     pub saving: Saving,
@@ -96,7 +99,8 @@ impl Server {
             tracking: Tracking::default(),
             pauses: Pauses::default(),
             memory_limit: MemoryLimit::default(),
-            background: Rc::default(),
+            background: Arc::default(),
+            snapshots: Snapshots::default(),
             stop: Stop::default(),
             cluster: None,
             config,

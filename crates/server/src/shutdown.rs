@@ -72,6 +72,7 @@ impl Server {
     #[must_use]
     pub fn shut_down(&mut self, flags: ShutdownFlags) -> bool {
         info!("User requested shutdown...");
+        self.cancel_background_save();
         let by_rule = !self.config.save.is_empty() && !flags.contains(ShutdownFlags::NOSAVE);
         if by_rule || flags.contains(ShutdownFlags::SAVE) {
             info!("Saving the final RDB snapshot before exiting.");

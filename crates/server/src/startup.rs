@@ -79,7 +79,7 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
     info!("Server initialized");
     server.stats.startup_memory = server.stats.measure_memory();
 
-    let file = server.config.dir.join(&server.config.dbfilename).display().to_string();
+    let file = server.rdb_path().display().to_string();
     server.load().map_err(|cause| StartError::Load { file, cause })?;
     server.update_followers();
     if let Some(node) = &mut server.cluster {

@@ -18,7 +18,7 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// Flush a snapshot to disk in steps while it is written.
         rdb_save_incremental_fsync: bool = "yes", YesNo, MUTABLE, INTERNAL;
         /// Microseconds to pause after saving each key, for tests.
-        rdb_key_save_delay: i64 = "0", Int(INT_MIN, INT), MUTABLE | HIDDEN, INTERNAL;
+        rdb_key_save_delay: i64 = "0", Int(INT_MIN, INT), MUTABLE | HIDDEN, EFFECTIVE;
         /// Microseconds to pause after loading each key, for tests.
         key_load_delay: i64 = "0", Int(INT_MIN, INT), MUTABLE | HIDDEN, INTERNAL;
         /// Bytes loaded between turns of the event loop.

@@ -274,7 +274,8 @@ impl<T: Item> Dict<T> {
     /// The bucket at `cursor` and the next cursor. The buckets and items ahead start loading.
     fn step(&self, cursor: u64) -> (usize, u64) {
         let advance = |cursor: u64| {
-            let end_of_range = (cursor | !self.table.shared_bits(self.table.index_of(cursor))).reverse_bits();
+            let end_of_range =
+                (cursor | !self.table.shared_bits(self.table.index_of(cursor))).reverse_bits();
             end_of_range.wrapping_add(1).reverse_bits()
         };
         let (index, next) = (self.table.index_of(cursor), advance(cursor));

@@ -24,4 +24,4 @@ mod save;
 
 pub use error::{Cause, LoadError, Unsupported};
 pub use load::{LoadReport, load, load_file};
-pub use save::{SaveOptions, save, save_file};
+pub use save::{Preamble, SaveOptions, Writer, save, save_file};

@@ -1,10 +1,11 @@
-//! Writes a whole keyspace as a snapshot.
+//! Writes a snapshot: of a whole keyspace at once, or of keys as they come.
 
 use std::io::{self, Write};
 use std::path::Path;
 
 use redoubt_datastructures::element::Element;
-use redoubt_keyspace::{AccessPolicy, EntryRef, Keyspace};
+use redoubt_keyspace::snapshot::Record;
+use redoubt_keyspace::{AccessPolicy, Keyspace};
 
 use super::encode;
 use super::format::{HEADER, opcode};
@@ -26,6 +27,35 @@ impl Default for SaveOptions {
     }
 }
 
+/// Everything about a snapshot but its keys, noted at its instant.
+#[derive(Clone, Debug)]
+pub struct Preamble {
+    options: SaveOptions,
+    now: i64,
+    access_policy: AccessPolicy,
+    /// Each database that has keys: its number, its keys, and those with a deadline.
+    sizes: Vec<[usize; 3]>,
+    /// Further named values for the header.
+    pub aux: Vec<(&'static str, String)>,
+}
+
+impl Preamble {
+    /// For a snapshot of `keyspace` as it is now.
+    pub fn new(keyspace: &Keyspace, options: &SaveOptions) -> Self {
+        let databases =
+            keyspace.databases().iter().enumerate().filter(|(_, database)| !database.is_empty());
+        Self {
+            options: *options,
+            now: keyspace.now(),
+            access_policy: keyspace.settings().access_policy,
+            sizes: databases
+                .map(|(index, database)| [index, database.len(), database.expiring_len()])
+                .collect(),
+            aux: Vec::new(),
+        }
+    }
+}
+
 /// Replaces the file at `path` by a snapshot of `keyspace`. On success the snapshot is on disk; at
 /// no moment does `path` hold a part of one.
 pub fn save_file(
@@ -38,52 +68,87 @@ pub fn save_file(
 
 /// Writes a snapshot of `keyspace` to `sink`, in large pieces.
 pub fn save(sink: &mut dyn Write, keyspace: &Keyspace, options: &SaveOptions) -> io::Result<()> {
-    let mut output = Output::new(sink, options.compression);
-    header(&mut output, keyspace.now())?;
-    for (index, database) in keyspace.databases().iter().enumerate() {
-        if database.is_empty() {
-            continue;
+    Writer::start(sink, Preamble::new(keyspace, options))?.write_all(keyspace)
+}
+
+/// A snapshot that is being written. Its keys may come in any order of databases.
+pub struct Writer<'a> {
+    output: Output<'a>,
+    preamble: Preamble,
+    selected: Option<usize>,
+}
+
+impl<'a> Writer<'a> {
+    /// Writes the header.
+    pub fn start(sink: &'a mut dyn Write, preamble: Preamble) -> io::Result<Self> {
+        let mut output = Output::new(sink, preamble.options.compression);
+        output.bytes(HEADER)?;
+        let standard = [
+            ("redis-ver", Element::Bytes(b"7.4.0")),
+            ("redoubt-ver", Element::Bytes(env!("CARGO_PKG_VERSION").as_bytes())),
+            ("redis-bits", Element::Int(usize::BITS.into())),
+            ("ctime", Element::Int(preamble.now / 1000)),
+        ];
+        for (name, value) in standard
+            .into_iter()
+            .chain(preamble.aux.iter().map(|(name, value)| (*name, value.as_bytes().into())))
+        {
+            output.byte(opcode::AUX)?;
+            output.string(name.as_bytes())?;
+            output.element(value)?;
         }
-        output.byte(opcode::SELECT_DB)?;
-        output.count(index)?;
-        output.byte(opcode::RESIZE_DB)?;
-        output.count(database.len())?;
-        output.count(database.expiring_len())?;
-        database.entries().try_for_each(|entry| key(&mut output, entry, keyspace))?;
+        Ok(Self { output, preamble, selected: None })
     }
-    output.byte(opcode::END)?;
-    let checksum = if options.checksum { output.checksum() } else { 0 };
-    output.bytes(&checksum.to_le_bytes())?;
-    output.flush()
-}
 
-fn header(output: &mut Output<'_>, now: i64) -> io::Result<()> {
-    output.bytes(HEADER)?;
-    for (name, value) in [
-        ("redis-ver", Element::Bytes(b"7.4.0")),
-        ("redoubt-ver", Element::Bytes(env!("CARGO_PKG_VERSION").as_bytes())),
-        ("redis-bits", Element::Int(usize::BITS.into())),
-        ("ctime", Element::Int(now / 1000)),
-    ] {
-        output.byte(opcode::AUX)?;
-        output.string(name.as_bytes())?;
-        output.element(value)?;
+    /// Writes one key.
+    #[inline]
+    pub fn key(&mut self, record: Record<'_>) -> io::Result<()> {
+        if self.selected != Some(record.db) {
+            self.select(record.db)?;
+        }
+        let output = &mut self.output;
+        if let Some(deadline) = record.deadline {
+            output.byte(opcode::DEADLINE_MS)?;
+            output.bytes(&deadline.0.to_le_bytes())?;
+        }
+        if let AccessPolicy::Frequency { decay_minutes, .. } = self.preamble.access_policy {
+            output.bytes(&[
+                opcode::FREQUENCY,
+                record.access.frequency(decay_minutes, self.preamble.now),
+            ])?;
+        }
+        output.byte(encode::tag(record.value))?;
+        output.element(record.key.into())?;
+        encode::value(output, record.value)
     }
-    Ok(())
-}
 
-#[inline]
-fn key(output: &mut Output<'_>, entry: EntryRef<'_>, keyspace: &Keyspace) -> io::Result<()> {
-    if let Some(deadline) = entry.deadline() {
-        output.byte(opcode::DEADLINE_MS)?;
-        output.bytes(&deadline.0.to_le_bytes())?;
+    /// Writes every key of `keyspace`, and the end.
+    pub fn write_all(mut self, keyspace: &Keyspace) -> io::Result<()> {
+        for (db, database) in keyspace.databases().iter().enumerate() {
+            database.entries().try_for_each(|entry| self.key(Record::of(db, entry)))?;
+        }
+        self.finish()
     }
-    if let AccessPolicy::Frequency { decay_minutes, .. } = keyspace.settings().access_policy {
-        output
-            .bytes(&[opcode::FREQUENCY, entry.access().frequency(decay_minutes, keyspace.now())])?;
+
+    /// Writes the end, and hands the sink all that is left.
+    pub fn finish(mut self) -> io::Result<()> {
+        self.output.byte(opcode::END)?;
+        let checksum = if self.preamble.options.checksum { self.output.checksum() } else { 0 };
+        self.output.bytes(&checksum.to_le_bytes())?;
+        self.output.flush()
     }
-    let value = entry.value();
-    output.byte(encode::tag(value))?;
-    output.element(entry.key().into())?;
-    encode::value(output, value)
+
+    /// The first time for each database, this also tells the reader how much room to make.
+    fn select(&mut self, db: usize) -> io::Result<()> {
+        self.selected = Some(db);
+        self.output.byte(opcode::SELECT_DB)?;
+        self.output.count(db)?;
+        if let Ok(place) = self.preamble.sizes.binary_search_by_key(&db, |[index, ..]| *index) {
+            let [_, keys, expiring] = self.preamble.sizes.remove(place);
+            self.output.byte(opcode::RESIZE_DB)?;
+            self.output.count(keys)?;
+            self.output.count(expiring)?;
+        }
+        Ok(())
+    }
 }

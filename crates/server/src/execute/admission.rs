@@ -79,6 +79,13 @@ impl Server {
         if !self.pauses.is_empty() && self.postpone_if_paused(handle, flags) {
             return Ok(Admission::Postpone);
         }
+        if self.keyspace.is_snapshotting()
+            && matches!(admission, Admission::Run)
+            && flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE)
+            && self.postpone_for_snapshot(handle, command, args)
+        {
+            return Ok(Admission::Postpone);
+        }
         Ok(admission)
     }
 

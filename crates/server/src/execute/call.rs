@@ -15,6 +15,8 @@ pub(crate) struct Commands {
     pub index: Index,
     /// By command id.
     hosted: Box<[Option<HostedHandler>]>,
+    /// The id of the one data command that also concerns the files.
+    flushall: usize,
     pub(super) probes: Vec<Probe>,
 }
 
@@ -27,6 +29,10 @@ impl Commands {
         Self {
             index: Index::default(),
             hosted: table::all().iter().map(|command| find(command)).collect(),
+            flushall: table::all()
+                .iter()
+                .position(|command| command.name == "flushall")
+                .unwrap_or(usize::MAX),
             probes: Vec::new(),
         }
     }
@@ -104,6 +110,9 @@ impl Server {
     #[inline]
     fn dispatch(&mut self, client: Handle, command: &'static Command, args: Args) -> Outcome {
         match command.handler {
+            Handler::Data(handler) if command.id == self.commands.flushall => {
+                self.run_on_data(client, handler, args).map(|()| self.save_after_flush())
+            }
             Handler::Data(handler) => self.run_on_data(client, handler, args),
             Handler::Blocking(handler) => {
                 self.run_on_data(client, handler, args).map(|block| self.running.block = block)

@@ -1,4 +1,4 @@
-//! The time, the role, saving and stopping.
+//! The time, the role, and stopping.
 
 use redoubt_commands::{Args, Error, Outcome};
 use redoubt_config::ShutdownFlags;
@@ -7,13 +7,7 @@ use super::Bindings;
 use crate::clients::Handle;
 use crate::server::Server;
 
-pub(super) const BINDINGS: Bindings = &[
-    ("time", time),
-    ("role", role),
-    ("save", save),
-    ("lastsave", lastsave),
-    ("shutdown", shutdown),
-];
+pub(super) const BINDINGS: Bindings = &[("time", time), ("role", role), ("shutdown", shutdown)];
 
 fn time(server: &mut Server, _: Handle, _: Args) -> Outcome {
     let now = server.clock.unix();
@@ -26,17 +20,6 @@ fn role(server: &mut Server, _: Handle, _: Args) -> Outcome {
     server.reply.bulk("master");
     server.reply.integer(0);
     server.reply.array(0);
-    Ok(())
-}
-
-fn save(server: &mut Server, _: Handle, _: Args) -> Outcome {
-    server.save().map_err(|error| Error::message(format_args!("Failed saving the DB: {error}")))?;
-    server.reply.ok();
-    Ok(())
-}
-
-fn lastsave(server: &mut Server, _: Handle, _: Args) -> Outcome {
-    server.reply.count(server.saving.last_save_time as usize);
     Ok(())
 }
 

@@ -32,6 +32,7 @@ pub(crate) fn bindings() -> Vec<(&'static str, HostedHandler)> {
         crate::info::BINDINGS,
         crate::messaging::BINDINGS,
         crate::pause::BINDINGS,
+        crate::saving::BINDINGS,
         crate::transactions::BINDINGS,
         crate::waiting::BINDINGS,
         &crate::cluster::BINDINGS.concat(),

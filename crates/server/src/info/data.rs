@@ -1,5 +1,7 @@
 //! The sections about the data and its copies.
 
+use std::time::Duration;
+
 use super::Report;
 use crate::server::Server;
 
@@ -8,7 +10,19 @@ pub(super) fn persistence(server: &mut Server, report: &mut Report) {
     report.flag("loading", false);
     report.flag("async_loading", false);
     report.field("rdb_changes_since_last_save", server.unsaved_changes());
-    report.flag("rdb_bgsave_in_progress", false);
+    let (written, total) = server.snapshots.progress();
+    let seconds =
+        |duration: Option<Duration>| duration.map_or(-1, |duration| duration.as_secs() as i64);
+    report.field("current_cow_size", server.snapshot_bytes());
+    report.decimal("current_fork_perc", 100.0 * written as f64 / total.max(1) as f64);
+    report.field("current_save_keys_processed", written);
+    report.field("current_save_keys_total", total);
+    report.flag("rdb_bgsave_in_progress", server.is_saving());
+    report.field("rdb_last_bgsave_time_sec", seconds(saving.last_duration));
+    report.field(
+        "rdb_current_bgsave_time_sec",
+        seconds(saving.started.map(|start| server.clock.since(start))),
+    );
     report.field("rdb_last_save_time", saving.last_save_time);
     report.field("rdb_last_bgsave_status", if saving.has_failed() { "err" } else { "ok" });
     report.field("rdb_saves", saving.saves);

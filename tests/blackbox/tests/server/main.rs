@@ -10,4 +10,5 @@ mod messaging;
 mod persistence;
 mod process;
 mod protocol;
+mod snapshots;
 mod transactions;
