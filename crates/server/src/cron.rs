@@ -52,6 +52,9 @@ impl Server {
 
     fn tick(&mut self) {
         self.update_time();
+        if self.debug.is_cron_paused {
+            return;
+        }
         self.end_lapsed_pauses();
         self.check_some_clients();
         self.stats.sample(&self.clock);
@@ -60,6 +63,9 @@ impl Server {
 
     /// Removes expired keys for one slice. If more are due, it returns the time that it took.
     fn expire_slice(&mut self) -> Option<Duration> {
+        if self.debug.is_expiry_cycle_off || self.debug.is_cron_paused {
+            return None;
+        }
         self.update_time();
         let (clock, start) = (&self.clock, self.clock.now());
         let effort = self.config.active_expire_effort as usize;

@@ -9,6 +9,7 @@ mod clients;
 mod clock;
 mod cluster;
 mod cron;
+mod debug;
 mod execute;
 mod hosted;
 mod info;

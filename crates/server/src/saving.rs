@@ -87,6 +87,11 @@ impl Server {
             || (self.saving.is_scheduled && self.snapshots.purpose().is_none())
     }
 
+    /// Notes that the data is what the RDB file holds.
+    pub fn count_as_saved(&mut self) {
+        self.saving.saved_changes = self.keyspace.changes();
+    }
+
     /// Loads the RDB file, if there is one.
     pub fn load(&mut self) -> Result<(), LoadError> {
         self.update_time();

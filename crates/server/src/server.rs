@@ -18,6 +18,7 @@ use crate::caching::Tracking;
 use crate::clients::{Clients, Handle};
 use crate::clock::Clock;
 use crate::cluster;
+use crate::debug::Switches;
 use crate::execute::{Commands, Delivery, Running};
 use crate::memory_limit::MemoryLimit;
 use crate::net::{Listeners, Scratch};
@@ -67,6 +68,7 @@ pub(crate) struct Server {
     pub saving: Saving,
     pub stats: Stats,
     pub stop: Stop,
+    pub debug: Switches,
 }
 
 impl Server {
@@ -102,6 +104,7 @@ impl Server {
             background: Arc::default(),
             snapshots: Snapshots::default(),
             stop: Stop::default(),
+            debug: Switches::default(),
             cluster: None,
             config,
             config_file,

@@ -76,6 +76,8 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
     let cluster_driver = cluster::open(&mut server)?;
     process::write_pid_file(&server.config);
     info!("Running mode={}, port={}.", server.mode(), server.config.port);
+    // Scripts that start Redis look for the process id in this form, which its logo shows.
+    info!("Running as PID: {}", std::process::id());
     info!("Server initialized");
     server.stats.startup_memory = server.stats.measure_memory();
 

@@ -35,6 +35,28 @@ pub(super) fn value(output: &mut Output<'_>, value: ValueRef<'_>) -> io::Result<
     }
 }
 
+/// How many bytes `value` takes in a file, without its key and type.
+pub fn serialized_len(value: ValueRef<'_>, compress: bool) -> usize {
+    struct Counter(usize);
+
+    impl io::Write for Counter {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            self.0 += bytes.len();
+            Ok(bytes.len())
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+
+    let mut counter = Counter(0);
+    let mut output = Output::new(&mut counter, compress);
+    // Counting cannot fail.
+    drop(self::value(&mut output, value).and_then(|()| output.flush()));
+    counter.0
+}
+
 fn list(output: &mut Output<'_>, list: &List) -> io::Result<()> {
     let mut nodes = list.nodes();
     output.count(nodes.len())?;

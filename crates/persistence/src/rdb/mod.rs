@@ -22,6 +22,7 @@ mod lzf;
 mod output;
 mod save;
 
+pub use encode::serialized_len;
 pub use error::{Cause, LoadError, Unsupported};
 pub use load::{LoadReport, load, load_file};
 pub use save::{Preamble, SaveOptions, Writer, save, save_file};

@@ -49,6 +49,9 @@ impl Server {
         args: &[&[u8]],
     ) -> Result<Admission, Error> {
         command.check_arity(args.len())?;
+        if command.flags.contains(Flags::ADMIN) && command.name == "debug" {
+            self.admit_debug(handle)?;
+        }
         self.check_rights(handle, command, args)?;
         let client = &self.clients[handle];
         let (mut flags, mut admission) = (self.flags_of_request(command, args), Admission::Run);

@@ -29,6 +29,7 @@ pub(crate) fn bindings() -> Vec<(&'static str, HostedHandler)> {
         config::BINDINGS,
         connection::BINDINGS,
         crate::caching::BINDINGS,
+        crate::debug::BINDINGS,
         crate::info::BINDINGS,
         crate::messaging::BINDINGS,
         crate::pause::BINDINGS,

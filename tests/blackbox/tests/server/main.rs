@@ -3,6 +3,7 @@
 mod blocking;
 mod clients;
 mod configuration;
+mod debug;
 mod expiry;
 mod limits;
 mod memory_limit;

@@ -1,0 +1,43 @@
+//! The subcommands that steer the process.
+
+use std::time::Duration;
+
+use redoubt_commands::{Args, Error, Outcome};
+use tracing::{error, warn};
+
+use crate::clients::Handle;
+use crate::server::Server;
+
+pub(super) fn sleep(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+    let time = Duration::try_from_secs_f64(args.float()?.max(0.0)).map_err(|_| Error::NotFloat)?;
+    std::thread::sleep(time);
+    // Inside a transaction or a script, no key may expire between two commands.
+    if server.running.depth == 0 {
+        server.update_time();
+    }
+    server.reply.ok();
+    Ok(())
+}
+
+pub(super) fn log(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+    warn!("DEBUG LOG: {}", String::from_utf8_lossy(args.bytes()?));
+    server.reply.ok();
+    Ok(())
+}
+
+pub(super) fn crash(_: &mut Server, _: Handle, _: Args) -> Outcome {
+    error!("=== REDIS BUG REPORT START: Redoubt {} aborts, as DEBUG asks", crate::VERSION);
+    std::process::abort()
+}
+
+pub(super) fn set_active_expire(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+    server.debug.is_expiry_cycle_off = args.integer()? == 0;
+    server.reply.ok();
+    Ok(())
+}
+
+pub(super) fn pause_cron(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+    server.debug.is_cron_paused = args.integer()? != 0;
+    server.reply.ok();
+    Ok(())
+}
