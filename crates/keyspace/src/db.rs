@@ -55,6 +55,12 @@ impl Db<'_> {
         self.keyspace.now()
     }
 
+    /// See [`Keyspace::expiry_time`].
+    #[inline]
+    pub fn expiry_time(&self) -> i64 {
+        self.keyspace.expiry_time()
+    }
+
     /// The options in force.
     #[inline]
     pub fn settings(&self) -> &Settings {
@@ -82,7 +88,7 @@ impl Db<'_> {
     /// Looks at a key without counting or removing anything. Several results can be held at once.
     #[inline]
     pub fn inspect(&self, key: &[u8]) -> Option<EntryRef<'_>> {
-        self.stored().get(key).filter(|entry| !entry.is_expired(self.now()))
+        self.stored().get(key).filter(|entry| !entry.is_expired(self.expiry_time()))
     }
 
     /// Reads a string.
@@ -195,7 +201,7 @@ impl Db<'_> {
         let database = &mut databases[self.index];
         let table = database.table_of(key);
         if let dict::Entry::Occupied(mut occupied) = database.tables[table].entry(key) {
-            if !occupied.get().is_expired(gate.now) {
+            if !occupied.get().is_expired(gate.expiry_time()) {
                 if touch {
                     occupied.update(|entry| gate.touch(entry));
                 }

@@ -35,6 +35,8 @@ pub enum ExpiryMode {
     Remove,
     /// It finds no key but leaves it stored, since the data must not change now.
     Hide,
+    /// It finds the key, and so does a write: a log is being applied, which says when keys go.
+    Ignore,
 }
 
 /// Counters for INFO.
@@ -82,6 +84,12 @@ impl Gate {
             reclaimer: Reclaimer::default(),
             rng: rand::make_rng(),
         }
+    }
+
+    /// The time by which deadlines are judged.
+    #[inline]
+    pub fn expiry_time(&self) -> i64 {
+        if self.expiry_mode == ExpiryMode::Ignore { i64::MIN } else { self.now }
     }
 
     #[inline]

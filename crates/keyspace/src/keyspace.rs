@@ -62,6 +62,13 @@ impl Keyspace {
         self.gate.now
     }
 
+    /// The time by which deadlines are judged: the present, except that under
+    /// [`ExpiryMode::Ignore`] it is before all of them.
+    #[inline]
+    pub fn expiry_time(&self) -> i64 {
+        self.gate.expiry_time()
+    }
+
     /// Moves the time, between commands.
     #[inline]
     pub fn set_now(&mut self, now: i64) {
@@ -79,9 +86,9 @@ impl Keyspace {
         &mut self.gate.settings
     }
 
-    /// Sets what reads do about expired keys.
-    pub fn set_expiry_mode(&mut self, mode: ExpiryMode) {
-        self.gate.expiry_mode = mode;
+    /// Sets what reads do about expired keys, and returns the earlier mode.
+    pub fn set_expiry_mode(&mut self, mode: ExpiryMode) -> ExpiryMode {
+        std::mem::replace(&mut self.gate.expiry_mode, mode)
     }
 
     /// Sets whether accesses update the access bits, and returns the earlier setting.
@@ -132,6 +139,16 @@ impl Keyspace {
                 self.gate.reclaimer.hand_over(Box::new(old), keys);
             }
         }
+    }
+
+    /// Drops all keys for those of `other`, which has as many databases and no snapshot.
+    pub fn take_data_of(&mut self, mut other: Self) {
+        let changes = self.gate.changes;
+        for (db, database) in std::mem::take(&mut other.databases).into_iter().enumerate() {
+            self.flush(db, Freeing::Lazily);
+            self.databases[db] = database;
+        }
+        self.gate.changes = changes;
     }
 
     /// Makes two databases trade their contents.

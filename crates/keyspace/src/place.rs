@@ -142,7 +142,9 @@ impl<'a> Place<'a> {
             gate,
         };
         let slot = match database.tables[table].entry(key) {
-            dict::Entry::Occupied(occupied) if occupied.get().is_expired(books.gate.now) => {
+            dict::Entry::Occupied(occupied)
+                if occupied.get().is_expired(books.gate.expiry_time()) =>
+            {
                 dict::Entry::Vacant(books.expire(occupied))
             }
             slot => slot,

@@ -13,6 +13,7 @@ mod debug;
 mod execute;
 mod hosted;
 mod info;
+mod loading;
 mod log;
 mod memory_limit;
 mod messaging;

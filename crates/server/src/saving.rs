@@ -1,4 +1,4 @@
-//! The RDB file: loading it at the start, and saving it on request and by the `save` rules.
+//! The RDB file: saving it on request and by the `save` rules.
 
 use std::io;
 use std::path::PathBuf;
@@ -8,7 +8,7 @@ use redoubt_commands::table::{Command, Flags};
 use redoubt_commands::{Args, Error, Outcome};
 use redoubt_keyspace::snapshot::Scope;
 use redoubt_persistence::atomic_file;
-use redoubt_persistence::rdb::{self, LoadError, LoadReport, Preamble, SaveOptions, Writer};
+use redoubt_persistence::rdb::{Preamble, SaveOptions, Writer};
 use tracing::{info, warn};
 
 use crate::clients::Handle;
@@ -41,7 +41,8 @@ pub(crate) struct Saving {
     pub started: Option<Tick>,
     pub last_duration: Option<Duration>,
     pub saves: u64,
-    pub last_load: LoadReport,
+    /// The keys that the last load kept, and those that it dropped as expired.
+    pub last_load: (u64, u64),
 }
 
 impl Saving {
@@ -55,7 +56,7 @@ impl Saving {
             started: None,
             last_duration: None,
             saves: 0,
-            last_load: LoadReport::default(),
+            last_load: (0, 0),
         }
     }
 
@@ -90,24 +91,6 @@ impl Server {
     /// Notes that the data is what the RDB file holds.
     pub fn count_as_saved(&mut self) {
         self.saving.saved_changes = self.keyspace.changes();
-    }
-
-    /// Loads the RDB file, if there is one.
-    pub fn load(&mut self) -> Result<(), LoadError> {
-        self.update_time();
-        let start = self.clock.now();
-        let report = match rdb::load_file(&self.config.dbfilename, &mut self.keyspace) {
-            Err(LoadError::Missing) => return Ok(()),
-            outcome => outcome?,
-        };
-        self.update_time();
-        info!(
-            "Done loading RDB, keys loaded: {}, keys expired: {}.",
-            report.keys_loaded, report.keys_expired
-        );
-        info!("DB loaded from disk: {:.3} seconds", self.clock.since(start).as_secs_f64());
-        self.saving.last_load = report;
-        Ok(())
     }
 
     /// Everything but the keys of an RDB of this instant, whatever it is for.

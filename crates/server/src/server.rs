@@ -20,6 +20,7 @@ use crate::clock::Clock;
 use crate::cluster;
 use crate::debug::Switches;
 use crate::execute::{Commands, Delivery, Running};
+use crate::loading::Loading;
 use crate::memory_limit::MemoryLimit;
 use crate::net::{Listeners, Scratch};
 use crate::pause::Pauses;
@@ -65,6 +66,7 @@ pub(crate) struct Server {
     pub snapshots: Snapshots,
     /// This server as a node, in cluster mode.
     pub cluster: Option<cluster::Node>,
+    pub loading: Option<Loading>,
     pub saving: Saving,
     pub stats: Stats,
     pub stop: Stop,
@@ -106,6 +108,7 @@ impl Server {
             stop: Stop::default(),
             debug: Switches::default(),
             cluster: None,
+            loading: None,
             config,
             config_file,
             clock,

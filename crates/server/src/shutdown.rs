@@ -74,7 +74,7 @@ impl Server {
         info!("User requested shutdown...");
         self.cancel_background_save();
         let by_rule = !self.config.save.is_empty() && !flags.contains(ShutdownFlags::NOSAVE);
-        if by_rule || flags.contains(ShutdownFlags::SAVE) {
+        if !self.is_loading() && (by_rule || flags.contains(ShutdownFlags::SAVE)) {
             info!("Saving the final RDB snapshot before exiting.");
             self.update_time();
             if self.save().is_err() {

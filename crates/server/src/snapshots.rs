@@ -62,7 +62,7 @@ impl Feed {
         loop {
             let (batch, is_last) = self.batches.recv().map_err(|_| cancelled())?;
             for record in batch.records() {
-                self.delay();
+                delay_per_key(self.key_delay);
                 if self.progress.is_cancelled.load(Relaxed) {
                     return Err(cancelled());
                 }
@@ -79,18 +79,19 @@ impl Feed {
             }
         }
     }
+}
 
-    /// A negative delay is one microsecond for that many keys. Cancelling cuts it short.
-    #[inline]
-    fn delay(&self) {
-        match self.key_delay {
-            0 => {}
-            micros @ 1.. => thread::park_timeout(Duration::from_micros(micros as u64)),
-            keys if rand::random_range(keys..0) == keys => {
-                thread::park_timeout(Duration::from_micros(1))
-            }
-            _ => {}
+/// Slows a side thread by `rdb-key-save-delay` or `key-load-delay`: that many microseconds, or if
+/// negative one for that many keys. Unparking the thread cuts it short.
+#[inline]
+pub(crate) fn delay_per_key(delay: i64) {
+    match delay {
+        0 => {}
+        micros @ 1.. => thread::park_timeout(Duration::from_micros(micros as u64)),
+        keys if rand::random_range(keys..0) == keys => {
+            thread::park_timeout(Duration::from_micros(1))
         }
+        _ => {}
     }
 }
 
@@ -133,7 +134,7 @@ impl Snapshots {
 impl Server {
     /// Whether a snapshot can start now. After a cancelled one, that takes a moment.
     pub fn can_start_snapshot(&self) -> bool {
-        self.snapshots.job.is_none() && !self.keyspace.is_snapshotting()
+        self.snapshots.job.is_none() && !self.is_loading() && !self.keyspace.is_snapshotting()
     }
 
     /// The memory that the running snapshot holds.

@@ -5,11 +5,12 @@ use std::rc::Rc;
 use std::{env, io};
 
 use redoubt_config::Loaded;
-use redoubt_persistence::rdb::LoadError;
+use redoubt_persistence::rdb::{self, LoadError};
 use tokio::runtime::{Builder, LocalOptions};
 use tokio::task::spawn_local;
 use tracing::{info, warn};
 
+use crate::loading;
 use crate::server::{Server, Shared};
 use crate::shutdown::Signals;
 use crate::{REDIS_VERSION, VERSION, cluster, cron, log, net, process};
@@ -81,22 +82,43 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
     info!("Server initialized");
     server.stats.startup_memory = server.stats.measure_memory();
 
-    let file = server.rdb_path().display().to_string();
-    server.load().map_err(|cause| StartError::Load { file, cause })?;
-    server.update_followers();
-    if let Some(node) = &mut server.cluster {
-        node.claim_loaded_slots(&server.keyspace)?;
-    }
-    announce_readiness(&server);
-
     let shared: Shared = Rc::new(RefCell::new(server));
     spawn_local(net::accept_connections(shared.clone()));
     spawn_local(cron::run(shared.clone()));
     spawn_local(cron::work_on_demand(shared.clone()));
+    let mut stopped = std::pin::pin!(signals.until_stopped(&shared));
+    tokio::select! {
+        biased;
+        () = &mut stopped => return Ok(()),
+        loaded = load_data(&shared) => loaded?,
+    }
+
+    {
+        let server = &mut *shared.borrow_mut();
+        server.update_followers();
+        if let Some(node) = &mut server.cluster {
+            node.claim_loaded_slots(&server.keyspace)?;
+        }
+        announce_readiness(server);
+    }
     if let Some(driver) = cluster_driver {
         spawn_local(driver.run(shared.clone()));
     }
-    signals.until_stopped(&shared).await;
+    stopped.await;
+    Ok(())
+}
+
+/// Loads the RDB file, if there is one. Clients are told LOADING meanwhile.
+async fn load_data(shared: &Shared) -> Result<(), StartError> {
+    let (path, start) = (shared.borrow().rdb_path(), shared.borrow().clock.tick());
+    let failure = |cause| StartError::Load { file: path.display().to_string(), cause };
+    let file = match rdb::open(&path) {
+        Err(LoadError::Missing) => return Ok(()),
+        opened => opened.map_err(failure)?,
+    };
+
+    loading::load_rdb(shared, file, false).await.map_err(failure)?;
+    info!("DB loaded from disk: {:.3} seconds", shared.borrow().clock.since(start).as_secs_f64());
     Ok(())
 }
 

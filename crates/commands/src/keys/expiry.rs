@@ -61,7 +61,7 @@ pub(crate) fn set_deadline(
     new: Deadline,
     allowed: impl FnOnce(Option<Deadline>) -> bool,
 ) -> bool {
-    let (now, freeing) = (cx.db.now(), cx.db.settings().free_expired);
+    let (now, freeing) = (cx.db.expiry_time(), cx.db.settings().free_expired);
     let place = cx.db.place(key);
     if !place.get().map(EntryRef::deadline).is_some_and(allowed) {
         return false;

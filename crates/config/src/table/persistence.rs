@@ -20,7 +20,7 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// Microseconds to pause after saving each key, for tests.
         rdb_key_save_delay: i64 = "0", Int(INT_MIN, INT), MUTABLE | HIDDEN, EFFECTIVE;
         /// Microseconds to pause after loading each key, for tests.
-        key_load_delay: i64 = "0", Int(INT_MIN, INT), MUTABLE | HIDDEN, INTERNAL;
+        key_load_delay: i64 = "0", Int(INT_MIN, INT), MUTABLE | HIDDEN, EFFECTIVE;
         /// Bytes loaded between turns of the event loop.
         loading_process_events_interval_bytes: usize =
             "2097152", Size(1024, INT), MUTABLE | HIDDEN, INTERNAL;

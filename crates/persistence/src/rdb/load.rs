@@ -1,5 +1,6 @@
 //! Reads a whole snapshot into a keyspace.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -21,7 +22,7 @@ const FILE_BYTES_PER_RESERVED_KEY: u64 = 16;
 const TRANSFER_MARK_BYTES: u64 = 40;
 
 /// What a load found.
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+#[derive(Clone, Debug, Default, Eq, PartialEq)]
 pub struct LoadReport {
     /// The version of the format.
     pub version: u32,
@@ -31,6 +32,10 @@ pub struct LoadReport {
     pub keys_expired: u64,
     /// The keys that were dropped because they held a collection without elements.
     pub keys_empty: u64,
+    /// The header's fields about replication, whose names start with `repl-`.
+    pub replication: BTreeMap<String, String>,
+    /// If there are such fields, the expired keys and their databases, which replicas still have.
+    pub expired: Vec<(usize, Vec<u8>)>,
 }
 
 /// Adds the keys in the file at `path` to `keyspace`, whose time and settings must be current. The
@@ -39,23 +44,37 @@ pub fn load_file(
     path: impl AsRef<Path>,
     keyspace: &mut Keyspace,
 ) -> std::result::Result<LoadReport, LoadError> {
-    let path = path.as_ref();
-    let file = File::open(path).map_err(|error| match error.kind() {
-        // A link that leads nowhere is more likely a missing volume than a first start.
-        io::ErrorKind::NotFound if !path.is_symlink() => LoadError::Missing,
-        _ => LoadError::Open(error),
-    })?;
+    let file = open(path.as_ref())?;
     let size = file.metadata().map_err(LoadError::Open)?.len();
     load(file, size, keyspace)
 }
 
+/// Opens a snapshot, and tells one that is not there from one that cannot be read.
+pub fn open(path: &Path) -> std::result::Result<File, LoadError> {
+    File::open(path).map_err(|error| match error.kind() {
+        // A link that leads nowhere is more likely a missing volume than a first start.
+        io::ErrorKind::NotFound if !path.is_symlink() => LoadError::Missing,
+        _ => LoadError::Open(error),
+    })
+}
+
 /// Like [`load_file`], from the first `size` bytes of `source`.
 pub fn load(
-    mut source: impl Read,
+    source: impl Read,
     size: u64,
     keyspace: &mut Keyspace,
 ) -> std::result::Result<LoadReport, LoadError> {
-    Loader::new(Input::new(&mut source, size), keyspace).run()
+    load_observed(source, size, keyspace, &mut |_| {})
+}
+
+/// Like [`load`], and tells `after_key` the offset after each key.
+pub fn load_observed(
+    mut source: impl Read,
+    size: u64,
+    keyspace: &mut Keyspace,
+    after_key: &mut dyn FnMut(u64),
+) -> std::result::Result<LoadReport, LoadError> {
+    Loader::new(Input::new(&mut source, size), keyspace).run(after_key)
 }
 
 /// A key that has been read and is yet to be stored. Its buffers serve one key after another.
@@ -107,8 +126,9 @@ impl<'a> Loader<'a> {
         }
     }
 
-    fn run(mut self) -> std::result::Result<LoadReport, LoadError> {
-        let outcome = self.header().and_then(|()| self.records()).and_then(|()| self.trailer());
+    fn run(mut self, after_key: &mut dyn FnMut(u64)) -> std::result::Result<LoadReport, LoadError> {
+        let outcome =
+            self.header().and_then(|()| self.records(after_key)).and_then(|()| self.trailer());
         self.keyspace.shrink_to_fit();
         outcome.map(|()| self.report).map_err(|Fault(cause)| {
             let (offset, key) = self.culprit.unzip();
@@ -133,11 +153,14 @@ impl<'a> Loader<'a> {
         if known.contains(&version) { Ok(()) } else { Err(Unsupported::Version(version).into()) }
     }
 
-    fn records(&mut self) -> Result<()> {
+    fn records(&mut self, after_key: &mut dyn FnMut(u64)) -> Result<()> {
         let (now, policy) = (self.keyspace.now(), self.keyspace.settings().access_policy);
         loop {
             match self.input.byte()? {
-                tag @ ..opcode::SLOT_INFO => self.key(tag)?,
+                tag @ ..opcode::SLOT_INFO => {
+                    self.key(tag)?;
+                    after_key(self.input.offset());
+                }
                 opcode::DEADLINE_MS => {
                     self.notes.deadline = Some(Deadline(i64::from_le_bytes(self.input.array()?)));
                 }
@@ -172,6 +195,10 @@ impl<'a> Loader<'a> {
                     let (mut name, mut value) = (Vec::new(), Vec::new());
                     self.input.string(&mut name)?;
                     self.input.string(&mut value)?;
+                    if matches!(&name[..], b"repl-id" | b"repl-offset" | b"repl-stream-db") {
+                        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+                        self.report.replication.insert(text(&name), text(&value));
+                    }
                 }
                 opcode::MODULE_AUX => return Err(Unsupported::module(self.input.number()?).into()),
                 opcode::FUNCTION | opcode::FUNCTION_PRERELEASE => {
@@ -208,10 +235,15 @@ impl<'a> Loader<'a> {
         pending.offset = self.input.offset();
 
         let has_expired =
-            pending.notes.deadline.is_some_and(|end| end.has_passed(self.keyspace.now()));
+            pending.notes.deadline.is_some_and(|end| end.has_passed(self.keyspace.expiry_time()));
         match decoded {
             Decoded::Empty => self.report.keys_empty += 1,
-            _ if has_expired => self.report.keys_expired += 1,
+            _ if has_expired => {
+                self.report.keys_expired += 1;
+                if !self.report.replication.is_empty() {
+                    self.report.expired.push((self.db, pending.key.clone()));
+                }
+            }
             Decoded::Text => self.batch_len += 1,
             Decoded::Owned(value) => {
                 pending.value = Some(value);

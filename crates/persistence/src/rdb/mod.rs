@@ -24,5 +24,5 @@ mod save;
 
 pub use encode::serialized_len;
 pub use error::{Cause, LoadError, Unsupported};
-pub use load::{LoadReport, load, load_file};
+pub use load::{LoadReport, load, load_file, load_observed, open};
 pub use save::{Preamble, SaveOptions, Writer, save, save_file};

@@ -79,6 +79,9 @@ impl Server {
         if client.is_subscriber && client.session.version == Version::Resp2 {
             messaging::admit_for_subscriber(command)?;
         }
+        if self.loading.is_some() {
+            self.admit_while_loading(flags)?;
+        }
         if !self.pauses.is_empty() && self.postpone_if_paused(handle, flags) {
             return Ok(Admission::Postpone);
         }

@@ -7,8 +7,7 @@ use crate::server::Server;
 
 pub(super) fn persistence(server: &mut Server, report: &mut Report) {
     let saving = &server.saving;
-    report.flag("loading", false);
-    report.flag("async_loading", false);
+    server.report_loading(report);
     report.field("rdb_changes_since_last_save", server.unsaved_changes());
     let (written, total) = server.snapshots.progress();
     let seconds =
@@ -26,8 +25,8 @@ pub(super) fn persistence(server: &mut Server, report: &mut Report) {
     report.field("rdb_last_save_time", saving.last_save_time);
     report.field("rdb_last_bgsave_status", if saving.has_failed() { "err" } else { "ok" });
     report.field("rdb_saves", saving.saves);
-    report.field("rdb_last_load_keys_expired", saving.last_load.keys_expired);
-    report.field("rdb_last_load_keys_loaded", saving.last_load.keys_loaded);
+    report.field("rdb_last_load_keys_expired", saving.last_load.1);
+    report.field("rdb_last_load_keys_loaded", saving.last_load.0);
     report.flag("aof_enabled", server.config.appendonly);
     report.flag("aof_rewrite_in_progress", false);
     report.flag("aof_rewrite_scheduled", false);

@@ -82,3 +82,15 @@ fn a_save_asked_for_in_a_transaction_has_all_of_it() {
     wait_for_save(&mut client);
     server.kill().start().connect().check("GET k => \"v\"");
 }
+
+#[test]
+fn a_loading_server_says_so_and_stops_without_saving() {
+    let server = Server::start(&["--save", "1000 1"]);
+    server.connect().check("SET k v => OK");
+    let server = server.stop().args(&["--key-load-delay", "2000000000"]).spawn();
+    eventually("it listens", || server.log().contains("Server initialized"));
+    let mut client = server.connect();
+    client.check("GET k => -LOADING Redis is loading the dataset in memory");
+    assert_eq!(client.info("loading"), "1");
+    server.stop().args(&["--key-load-delay", "0"]).start().connect().check("GET k => \"v\"");
+}

@@ -1,0 +1,151 @@
+//! Loading an RDB file on a side thread, while this one goes on answering.
+
+use std::fs::File;
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use redoubt_commands::table::Flags;
+use redoubt_commands::{Error, Outcome};
+use redoubt_keyspace::{ExpiryMode, Keyspace};
+use redoubt_persistence::rdb::{self, LoadError, LoadReport};
+use tracing::info;
+
+use crate::clock::Tick;
+use crate::info::Report;
+use crate::server::{Server, Shared};
+
+/// A load in progress.
+pub(crate) struct Loading {
+    /// Whether the old data is served meanwhile.
+    pub is_async: bool,
+    started: Tick,
+    total_bytes: u64,
+    pub loaded_bytes: Arc<AtomicU64>,
+}
+
+/// Ends the state of loading when it is dropped, also if its task is cancelled. The server must
+/// not be borrowed then.
+pub(crate) struct LoadingGuard(Shared);
+
+impl LoadingGuard {
+    /// Refuses commands that need the data from now on.
+    pub fn begin(shared: &Shared, total_bytes: u64, is_async: bool) -> (Self, Arc<AtomicU64>) {
+        let (mut server, loaded_bytes) = (shared.borrow_mut(), Arc::<AtomicU64>::default());
+        server.update_time();
+        server.loading = Some(Loading {
+            is_async,
+            started: server.clock.now(),
+            total_bytes,
+            loaded_bytes: loaded_bytes.clone(),
+        });
+        (Self(shared.clone()), loaded_bytes)
+    }
+}
+
+impl Drop for LoadingGuard {
+    fn drop(&mut self) {
+        self.0.borrow_mut().loading = None;
+    }
+}
+
+/// Replaces the data by that of `file`. After an error the data is as it was. If `is_async`, it is
+/// served meanwhile.
+pub(crate) async fn load_rdb(
+    shared: &Shared,
+    file: File,
+    is_async: bool,
+) -> Result<LoadReport, LoadError> {
+    let size = file.metadata().map_err(LoadError::Open)?.len();
+    let (_guard, loaded_bytes) = LoadingGuard::begin(shared, size, is_async);
+    let (mut keyspace, key_delay) =
+        (shared.borrow().empty_keyspace(), shared.borrow().config.key_load_delay);
+    let load = move || {
+        let mut after_key = |offset| {
+            loaded_bytes.store(offset, Relaxed);
+            crate::snapshots::delay_per_key(key_delay);
+        };
+        rdb::load_observed(file, size, &mut keyspace, &mut after_key)
+            .map(|report| (keyspace, report))
+    };
+    let (keyspace, report) = tokio::task::spawn_blocking(load)
+        .await
+        .map_err(|error| LoadError::Open(io::Error::other(error)))??;
+
+    let mut server = shared.borrow_mut();
+    server.update_time();
+    server.keyspace.take_data_of(keyspace);
+    server.saving.last_load = (report.keys_loaded, report.keys_expired);
+    server.finish_background_work();
+    info!(
+        "Done loading RDB, keys loaded: {}, keys expired: {}.",
+        report.keys_loaded, report.keys_expired
+    );
+    Ok(report)
+}
+
+impl Server {
+    /// Whether the data is incomplete, and so must be neither served nor saved.
+    #[inline]
+    pub fn is_loading(&self) -> bool {
+        self.loading.as_ref().is_some_and(|loading| !loading.is_async)
+    }
+
+    /// Adds the keys of the RDB file while every client waits.
+    pub fn load(&mut self) -> Result<(), LoadError> {
+        let mode = self.keyspace.set_expiry_mode(self.expiry_mode_for_loading());
+        let loaded = rdb::load_file(self.rdb_path(), &mut self.keyspace);
+        self.keyspace.set_expiry_mode(mode);
+        loaded.map(|report| self.saving.last_load = (report.keys_loaded, report.keys_expired))
+    }
+
+    /// A replica loads keys past their deadline, since its primary says when they go.
+    fn expiry_mode_for_loading(&self) -> ExpiryMode {
+        if self.config.replicaof.is_some() { ExpiryMode::Ignore } else { ExpiryMode::Remove }
+    }
+
+    fn empty_keyspace(&self) -> Keyspace {
+        let databases = self.keyspace.databases();
+        let mut keyspace =
+            Keyspace::new(databases.len(), databases[0].layout(), self.clock.unix_ms());
+        *keyspace.settings_mut() = *self.keyspace.settings();
+        keyspace.set_expiry_mode(self.expiry_mode_for_loading());
+        keyspace
+    }
+
+    #[cold]
+    pub fn admit_while_loading(&self, flags: Flags) -> Outcome {
+        let is_allowed = if self.is_loading() {
+            flags.contains(Flags::LOADING)
+        } else {
+            !flags.contains(Flags::NO_ASYNC_LOADING)
+        };
+        if is_allowed {
+            Ok(())
+        } else {
+            Err(Error::coded("LOADING Redis is loading the dataset in memory"))
+        }
+    }
+
+    pub fn report_loading(&self, report: &mut Report) {
+        report.flag("loading", self.is_loading());
+        report.flag("async_loading", self.loading.is_some() && !self.is_loading());
+        let Some(loading) = &self.loading else { return };
+        let (elapsed, loaded) =
+            (self.clock.since(loading.started), loading.loaded_bytes.load(Relaxed));
+        let left = loading.total_bytes.saturating_sub(loaded) as f64 / loaded.max(1) as f64;
+        report.field("loading_start_time", self.clock.unix().saturating_sub(elapsed).as_secs());
+        report.field("loading_total_bytes", loading.total_bytes);
+        report.field("loading_loaded_bytes", loaded);
+        report.decimal(
+            "loading_loaded_perc",
+            100.0 * loaded as f64 / loading.total_bytes.max(1) as f64,
+        );
+        report.field(
+            "loading_eta_seconds",
+            Duration::try_from_secs_f64(elapsed.as_secs_f64() * left).unwrap_or_default().as_secs(),
+        );
+    }
+}
