@@ -18,6 +18,8 @@ pub struct Context<'a> {
     pub rng: &'a mut SmallRng,
     /// The longest string that a command may build: `proto-max-bulk-len`.
     pub max_string_len: usize,
+    /// Whether the caller may read any key at all, as the patterns of SORT can.
+    pub may_read_all_keys: bool,
 }
 
 impl Context<'_> {

@@ -44,17 +44,19 @@ macro_rules! events {
 
 events! {
     Generic: Del "del", Expire "expire", Persist "persist", RenameFrom "rename_from", RenameTo "rename_to",
-        MoveFrom "move_from", MoveTo "move_to", CopyTo "copy_to";
-    String: Set "set", SetRange "setrange", Append "append", IncrBy "incrby", IncrByFloat "incrbyfloat";
+        MoveFrom "move_from", MoveTo "move_to", CopyTo "copy_to", Restore "restore";
+    String: Set "set", SetRange "setrange", Append "append", IncrBy "incrby", IncrByFloat "incrbyfloat",
+        SetBit "setbit", PfAdd "pfadd";
     List: LPush "lpush", RPush "rpush", LPop "lpop", RPop "rpop", LInsert "linsert", LSet "lset",
-        LRem "lrem", LTrim "ltrim";
+        LRem "lrem", LTrim "ltrim", SortStore "sortstore";
     Set: SAdd "sadd", SRem "srem", SPop "spop", SInterStore "sinterstore", SUnionStore "sunionstore",
         SDiffStore "sdiffstore";
     Hash: HSet "hset", HDel "hdel", HIncrBy "hincrby", HIncrByFloat "hincrbyfloat";
     SortedSet: ZAdd "zadd", ZIncr "zincr", ZRem "zrem", ZPopMin "zpopmin", ZPopMax "zpopmax",
         ZRemRangeByScore "zremrangebyscore", ZRemRangeByRank "zremrangebyrank",
         ZRemRangeByLex "zremrangebylex", ZInterStore "zinterstore", ZUnionStore "zunionstore",
-        ZDiffStore "zdiffstore", ZRangeStore "zrangestore";
+        ZDiffStore "zdiffstore", ZRangeStore "zrangestore", GeoRadiusStore "georadiusstore",
+        GeoSearchStore "geosearchstore";
     Expired: Expired "expired";
     Evicted: Evicted "evicted";
     KeyMiss: KeyMiss "keymiss";

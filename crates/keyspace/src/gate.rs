@@ -25,6 +25,8 @@ pub struct Settings {
     pub free_deleted: Freeing,
     /// For FLUSHDB and FLUSHALL without a modifier.
     pub free_flushed: Freeing,
+    /// Whether DUMP compresses long strings.
+    pub compress_dumps: bool,
 }
 
 /// What a read does on meeting a key whose deadline has passed.

@@ -213,6 +213,18 @@ impl<'a> Place<'a> {
         }
     }
 
+    /// Makes the key anew, with these access bits or else those of a new key.
+    pub fn restore(mut self, value: Value<'_>, deadline: Option<Deadline>, access: Option<Access>) {
+        let gate = &self.books.gate;
+        let access = access.unwrap_or_else(|| gate.settings.access_policy.of_new_key(gate.now));
+        if self.exists() {
+            self.books.changed(Event::New, 0);
+        }
+        let (mut occupied, mut books) = self.store(value, deadline.into());
+        occupied.update(|entry| entry.set_access(access));
+        books.changed(Event::Restore, 1);
+    }
+
     /// Sets or clears the deadline of a key that exists.
     #[inline]
     pub fn set_deadline(mut self, deadline: Option<Deadline>) {

@@ -153,5 +153,6 @@ pub(crate) fn keyspace_settings(config: &Config) -> Settings {
         free_replaced: Freeing::lazy_if(config.lazyfree_lazy_server_del),
         free_deleted: Freeing::lazy_if(config.lazyfree_lazy_user_del),
         free_flushed: Freeing::lazy_if(config.lazyfree_lazy_user_flush),
+        compress_dumps: config.rdbcompression,
     }
 }

@@ -5,6 +5,7 @@ mod listing;
 mod moving;
 mod object;
 mod presence;
+mod serializing;
 
 pub(crate) use expiry::set_deadline;
 
@@ -14,6 +15,7 @@ use crate::table::rows::*;
 pub(crate) fn rows() -> Vec<Command> {
     let (read, write) = (F::READONLY | F::FAST, F::WRITE | F::FAST);
     let (fetch, update, take) = (K::RO | K::ACCESS, K::RW | K::UPDATE, K::RW | K::ACCESS | K::DELETE);
+    let restore_syntax = "key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]";
     vec![
         row("del", -2, presence::del).flags(F::WRITE).keys(KeySpec::from(1, K::RM | K::DELETE)).tips(&[MULTI_SHARD, SUMMED])
             .docs("1.0.0", "key [key ...]", "Remove keys."),
@@ -34,6 +36,13 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("1.0.0", "key db", "Move a key to another database, unless it exists there."),
         row("copy", -3, moving::copy).flags(F::WRITE | F::DENYOOM).key(fetch).keys(KeySpec::at(2, K::OW | K::UPDATE))
             .docs("6.2.0", "source destination [DB destination-db] [REPLACE]", "Copy a value and its deadline to another key."),
+
+        row("dump", 2, serializing::dump).flags(F::READONLY).key(fetch).tips(&[RANDOM])
+            .docs("2.6.0", "key", "Turn a value into bytes that RESTORE takes."),
+        row("restore", -4, serializing::restore).flags(F::WRITE | F::DENYOOM).categories(Categories::DANGEROUS).key(K::OW | K::UPDATE)
+            .docs("2.6.0", restore_syntax, "Make a key from the bytes that DUMP gave."),
+        row("restore-asking", -4, serializing::restore).flags(F::WRITE | F::DENYOOM | F::ASKING).categories(Categories::DANGEROUS).key(K::OW | K::UPDATE)
+            .docs("3.0.0", restore_syntax, "RESTORE, into a slot that is still being imported."),
 
         row("expire", -3, expiry::expire).flags(write).key(update)
             .docs("1.0.0", "key seconds [NX | XX | GT | LT]", "Let a key expire in some seconds."),

@@ -6,6 +6,7 @@ mod hashes;
 mod keys;
 mod lists;
 mod script;
+mod serializing;
 mod sets;
 mod sorted_sets;
 mod strings;

@@ -126,6 +126,7 @@ impl Session {
             effects: &mut self.effects,
             rng: &mut self.rng,
             max_string_len: 1 << 20,
+            may_read_all_keys: true,
         };
         self.block = None;
         let outcome = command.check_arity(args.len()).and_then(|()| {

@@ -20,6 +20,7 @@ mod legacy;
 mod load;
 mod lzf;
 mod output;
+pub mod payload;
 mod save;
 
 pub use encode::serialized_len;

@@ -145,6 +145,7 @@ impl Server {
             effects: &mut self.effects,
             rng: &mut self.rng,
             max_string_len: self.config.proto_max_bulk_len,
+            may_read_all_keys: true,
         };
         let outcome = cx.run(handler, args);
         session.db = cx.db.index();
