@@ -17,7 +17,7 @@ mod runtime;
 mod spec;
 mod syntax;
 mod table;
-mod text;
+pub mod text;
 mod values;
 
 pub use error::{LoadError, Place, SetError};

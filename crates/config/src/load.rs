@@ -9,6 +9,7 @@ use crate::flags::CommandLine;
 use crate::spec::{self, SENSITIVE, Spec};
 use crate::syntax::WRONG_ARITY;
 use crate::table::{Config, IGNORED};
+use crate::values::Arguments;
 use crate::{include, text};
 
 /// Bounds the stack that nested `include` lines use.
@@ -83,6 +84,11 @@ impl Loader {
         self.read_text(text, |line| Place::File(path.into(), line))?;
         self.open_files.pop();
         Ok(())
+    }
+
+    /// The `user` lines so far.
+    pub(crate) fn users(&self) -> &[Arguments] {
+        &self.config.user
     }
 
     /// Checks the values that won. A value that a later line or a flag has overridden may be

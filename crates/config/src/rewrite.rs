@@ -1,9 +1,7 @@
 //! CONFIG REWRITE: edits a file as little as it takes for it to give the running configuration.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
-use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::Path;
+use std::{fs, io};
 
 use crate::load::Loader;
 use crate::spec::{self, FILE_ONLY, Spec};
@@ -28,6 +26,10 @@ impl Config {
             document.update(spec, self);
         }
 
+        if let Some(spec) = spec::find(b"user") {
+            document.update(spec, &self.without_included_users(spec, &path, &old)?);
+        }
+
         // Included files are not ours to edit, so where one would win, the option goes after it.
         let mut loader = Loader::new(self.dir.clone());
         if let Ok(result) = loader.read_file(&path, &document.text()).and_then(|()| loader.finish())
@@ -37,7 +39,26 @@ impl Config {
                 document.append(spec, spec.field.overriding_lines(self));
             }
         }
-        replace_file(&path, &document.text())
+        text::replace_file(&path, &document.text())
+    }
+
+    /// A user can be declared only once, so one that an included file declares gets no line here,
+    /// and cannot be changed from here.
+    fn without_included_users(&self, spec: &Spec, path: &Path, old: &[u8]) -> io::Result<Self> {
+        let mut others = Document::parse(old);
+        others.remove(spec);
+        let mut loader = Loader::new(self.dir.clone());
+        // A faulty line stops the next start whatever is written here.
+        let _ = loader.read_file(path, &others.text());
+        let mut own = self.clone();
+        for included in loader.users() {
+            let place = own.user.iter().position(|user| user == included).ok_or_else(|| {
+                let name = text::printable(&included[0]);
+                io::Error::other(format!("user '{name}' differs from its line in an included file"))
+            })?;
+            own.user.remove(place);
+        }
+        Ok(own)
     }
 }
 
@@ -110,19 +131,4 @@ impl Document {
     fn text(&self) -> Vec<u8> {
         self.lines.iter().flat_map(|line| [&line.text, self.ending]).collect::<Vec<_>>().concat()
     }
-}
-
-/// The new file keeps the old one's mode, and is private until then, since it may hold passwords.
-fn replace_file(path: &Path, text: &[u8]) -> io::Result<()> {
-    let folder = path.parent().unwrap_or(path);
-    let mut new = tempfile::Builder::new().prefix(".rewrite-").tempfile_in(folder)?;
-    new.write_all(text)?;
-    if let Ok(old) = fs::metadata(path) {
-        // Only a privileged process may give a file away; any other becomes the owner.
-        let _ = fchown(new.as_file(), Some(old.uid()), Some(old.gid()));
-        new.as_file().set_permissions(old.permissions())?;
-    }
-    new.as_file().sync_all()?;
-    new.persist(path)?;
-    File::open(folder)?.sync_all()
 }

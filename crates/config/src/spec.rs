@@ -26,7 +26,7 @@ pub(crate) const PROTECTED: Traits = Traits::PROTECTED;
 pub(crate) const SENSITIVE: Traits = Traits::SENSITIVE;
 /// CONFIG GET finds it by its exact name only.
 pub(crate) const HIDDEN: Traits = Traits::HIDDEN;
-/// CONFIG does not know it, and REWRITE leaves its lines alone.
+/// CONFIG does not know it, and REWRITE leaves its lines alone unless they declare users.
 pub(crate) const FILE_ONLY: Traits = Traits::FILE_ONLY;
 
 /// What the server does with an option.

@@ -1,7 +1,8 @@
-//! From the bytes of a file to its lines, and from values back to text.
+//! Text files that people edit: from their bytes to their lines, and back.
 
-use std::fs::File;
-use std::io::{self, Read};
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::Path;
 
 use redoubt_protocol::words;
@@ -11,8 +12,26 @@ const MAX_FILE_BYTES: u64 = 64 << 20;
 
 const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
 
-pub(crate) fn read_file(path: &Path) -> io::Result<Vec<u8>> {
+/// The contents of a file of at most 64 MB, with UTF-16 and UTF-32 turned into UTF-8.
+pub fn read_file(path: &Path) -> io::Result<Vec<u8>> {
     read(File::open(path)?)
+}
+
+/// Replaces a file, or the one that a link leads to, atomically. The new file keeps the old one's
+/// mode, and is private until then, since it may hold passwords.
+pub fn replace_file(path: &Path, text: &[u8]) -> io::Result<()> {
+    let path = &fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    let folder = path.parent().unwrap_or(path);
+    let mut new = tempfile::Builder::new().prefix(".rewrite-").tempfile_in(folder)?;
+    new.write_all(text)?;
+    if let Ok(old) = fs::metadata(path) {
+        // Only a privileged process may give a file away; any other becomes the owner.
+        let _ = fchown(new.as_file(), Some(old.uid()), Some(old.gid()));
+        new.as_file().set_permissions(old.permissions())?;
+    }
+    new.as_file().sync_all()?;
+    new.persist(path)?;
+    File::open(folder)?.sync_all()
 }
 
 /// Reads all of `source`. UTF-16 and UTF-32 become UTF-8; any other encoding is left as it is,
@@ -46,7 +65,7 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Option<String> {
 
 /// The lines of `text`, without their endings. Any line may start with a byte-order mark, as it
 /// does when files have been concatenated.
-pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     let ending = if text.contains(&b'\n') { b'\n' } else { b'\r' };
     text.split_inclusive(move |byte| *byte == ending).map(|mut line| {
         while let [rest @ .., b'\r' | b'\n'] = line {
@@ -66,7 +85,7 @@ pub(crate) fn words(line: &[u8]) -> Result<Vec<Vec<u8>>, words::UnbalancedQuotes
 
 /// `value` as one word of a line, in quotes if it needs them.
 pub(crate) fn word(value: &[u8]) -> String {
-    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_./:*%".contains(byte);
+    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_./:*%+@~&|#()".contains(byte);
     if !value.is_empty() && value.iter().all(is_plain) {
         String::from_utf8_lossy(value).into_owned()
     } else {

@@ -4,8 +4,10 @@ use std::fmt;
 use std::net::SocketAddr;
 use std::os::fd::RawFd;
 use std::path::PathBuf;
+use std::rc::Rc;
 use std::task::Waker;
 
+use redoubt_acl::User;
 use redoubt_commands::table::Command;
 use redoubt_config::{OutputLimit, OutputLimits, Permission};
 use redoubt_protocol::Version;
@@ -89,6 +91,10 @@ pub(crate) struct Session {
     pub db: usize,
     pub version: Version,
     pub authenticated: bool,
+    /// `None` for a client that the server has made itself, which no rule binds.
+    pub user: Option<Rc<User>>,
+    /// Whether it has logged in as a user whose requests need no check.
+    pub may_do_everything: bool,
     pub name: String,
     pub reply_mode: ReplyMode,
     pub no_evict: bool,

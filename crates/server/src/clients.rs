@@ -86,12 +86,10 @@ impl IndexMut<Handle> for Clients {
 impl Server {
     /// Makes a client of a new connection, or gives the reply that turns it away.
     pub fn admit_connection(&mut self, origin: Origin) -> Result<Handle, &'static str> {
-        let is_open_to_all = self.config.requirepass.is_empty();
         let refusal = if self.clients.len() >= self.config.maxclients {
             Some("-ERR max number of clients reached\r\n")
         } else {
-            (self.config.protected_mode && is_open_to_all && !origin.peer.is_local())
-                .then_some(PROTECTED_MODE)
+            (self.is_protected() && !origin.peer.is_local()).then_some(PROTECTED_MODE)
         };
         if let Some(refusal) = refusal {
             self.stats.rejected_connections += 1;
@@ -104,10 +102,11 @@ impl Server {
         let handle = Handle(clients.slots.insert(Client::new(
             clients.last_id,
             origin,
-            is_open_to_all,
+            false,
             self.clock.now(),
         )));
         clients.by_id.insert(clients.last_id, handle);
+        self.log_out(handle);
         Ok(handle)
     }
 
@@ -218,7 +217,8 @@ mod tests {
         let mut server = Server::new(Config::default(), None);
         assert!(server.admit_connection(from("[::ffff:127.0.0.1]:1")).is_ok());
         assert_eq!(server.admit_connection(from("192.0.2.1:1")), Err(PROTECTED_MODE));
-        server.config.requirepass = b"secret".to_vec();
+        server.config.user = vec![["default", "on", ">secret"].map(Vec::from).into()];
+        server.set_up_security().unwrap();
         assert!(server.admit_connection(from("192.0.2.1:1")).is_ok());
     }
 }

@@ -21,6 +21,7 @@ mod net;
 mod pause;
 mod process;
 mod saving;
+mod security;
 mod server;
 mod shutdown;
 mod snapshots;

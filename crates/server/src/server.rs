@@ -22,9 +22,10 @@ use crate::debug::Switches;
 use crate::execute::{Commands, Delivery, Running};
 use crate::loading::Loading;
 use crate::memory_limit::MemoryLimit;
-use crate::net::{Listeners, Scratch};
+use crate::net::{Listeners, Scratch, Tls};
 use crate::pause::Pauses;
 use crate::saving::Saving;
+use crate::security::Security;
 use crate::shutdown::Stop;
 use crate::snapshots::Snapshots;
 use crate::stats::Stats;
@@ -45,6 +46,8 @@ pub(crate) struct Server {
     pub commands: Commands,
     pub clients: Clients,
     pub listeners: Listeners,
+    pub tls: Option<Tls>,
+    pub security: Security,
     /// The replies of the client being served, until they are written or queued.
     pub reply: Reply,
     pub scratch: Scratch,
@@ -90,6 +93,8 @@ impl Server {
             commands: Commands::new(),
             clients: Clients::default(),
             listeners: Listeners::default(),
+            tls: None,
+            security: Security::new(&config),
             reply: Reply::default(),
             scratch: Scratch::default(),
             delivery: Delivery::default(),

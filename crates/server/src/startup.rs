@@ -69,9 +69,12 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
     let signals = Signals::catch()?;
 
     let mut server = Server::new(config, file);
+    server.set_up_security()?;
+    server.tls = net::Tls::load(&server.config)?;
     server.listeners.listen_on_tcp(&server.config)?;
+    server.listeners.listen_on_tls(&server.config)?;
     server.listeners.listen_on_unix(&server.config)?;
-    if !server.listeners.has_tcp() && !server.listeners.has_unix() {
+    if !server.listeners.has_tcp() && !server.listeners.has_tls() && !server.listeners.has_unix() {
         return Err(io::Error::other("Configured to not listen anywhere, exiting.").into());
     }
     let cluster_driver = cluster::open(&mut server)?;
@@ -128,6 +131,9 @@ fn announce_readiness(server: &Server) {
     }
     if server.listeners.has_unix() {
         info!("Ready to accept connections unix");
+    }
+    if server.listeners.has_tls() {
+        info!("Ready to accept connections tls");
     }
     process::notify_supervisor(
         server.config.supervised,

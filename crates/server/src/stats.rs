@@ -42,6 +42,8 @@ pub(crate) struct Stats {
     pub input_limit_disconnections: u64,
     pub output_limit_disconnections: u64,
     pub evicted_clients: u64,
+    /// By [`redoubt_acl::Reason`].
+    pub access_denied: [u64; 4],
     pub over_memory_limit: Duration,
     pub reads: u64,
     pub writes: u64,

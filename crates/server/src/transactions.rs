@@ -168,7 +168,7 @@ fn exec(server: &mut Server, handle: Handle, _: Args) -> Outcome {
     server.reply.array(transaction.queue.len());
     for (command, args) in &transaction.queue {
         let args = borrowed(args);
-        match server.check_rights(handle, command, &args) {
+        match server.check_queued_rights(handle, command, &args) {
             Ok(()) => server.call_nested(handle, command, &args),
             Err(error) => server.write_error(&error),
         }

@@ -9,6 +9,7 @@ mod connection;
 pub mod peers;
 mod port;
 mod server;
+pub mod tls;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};

@@ -3,5 +3,6 @@
 pub(crate) mod cluster;
 pub(crate) mod connection;
 pub(crate) mod pubsub;
+pub(crate) mod security;
 pub(crate) mod server;
 pub(crate) mod transactions;

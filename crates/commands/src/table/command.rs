@@ -168,6 +168,11 @@ impl Command {
         }
     }
 
+    /// Its name, or its parent's if it is a subcommand.
+    pub fn first_word(&self) -> &'static str {
+        self.name.split_once('|').map_or(self.name, |(parent, _)| parent)
+    }
+
     /// The subcommand with this name in any letter case.
     pub fn subcommand(&self, name: &[u8]) -> Option<&'static Command> {
         self.subcommands

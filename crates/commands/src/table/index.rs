@@ -11,20 +11,70 @@ type Named = (&'static [u8], &'static Command);
 /// The commands by name, in any letter case: an open-addressed table that never allocates to look up.
 pub struct Index {
     places: Box<[Option<Named>; PLACES]>,
+    has_new_names: bool,
 }
 
+/// Why a command cannot be renamed. It gives the old name, since the new one is a secret.
+#[derive(Debug, thiserror::Error)]
+pub enum RenameError {
+    /// No command has the old name.
+    #[error("No such command in rename-command: '{0}'")]
+    Unknown(String),
+    /// Another command has the new name.
+    #[error("Target command name already exists in rename-command for '{0}'")]
+    Taken(String),
+}
+
+/// Every command under its own name, which is the name that effects carry.
 impl Default for Index {
     fn default() -> Self {
-        let mut index = Self { places: Box::new([None; PLACES]) };
-        for command in top_level() {
-            let name = command.name.as_bytes();
-            index.places[index.place_of(name)] = Some((name, command));
-        }
-        index
+        Self::of(top_level().map(|command| (command.name.as_bytes(), command)))
     }
 }
 
 impl Index {
+    fn of(commands: impl IntoIterator<Item = Named>) -> Self {
+        let mut index = Self { places: Box::new([None; PLACES]), has_new_names: false };
+        for (name, command) in commands {
+            index.places[index.place_of(name)] = Some((name, command));
+            index.has_new_names |= name != command.name.as_bytes();
+        }
+        index
+    }
+
+    /// The commands after each old name in turn has been changed to a new one, or removed if that
+    /// is empty. The new names are never freed.
+    pub fn renamed<'a>(
+        renamings: impl Iterator<Item = (&'a [u8], &'a [u8])>,
+    ) -> Result<Self, RenameError> {
+        let mut named: Vec<Named> = Self::default().places.into_iter().flatten().collect();
+        for (old, new) in renamings {
+            let shown = || old.escape_ascii().to_string();
+            let found = named.iter().position(|(name, _)| name.eq_ignore_ascii_case(old));
+            let (_, command) =
+                named.swap_remove(found.ok_or_else(|| RenameError::Unknown(shown()))?);
+            if named.iter().any(|(name, _)| name.eq_ignore_ascii_case(new)) {
+                return Err(RenameError::Taken(shown()));
+            } else if !new.is_empty() {
+                named.push((new.to_vec().leak(), command));
+            }
+        }
+        Ok(Self::of(named))
+    }
+
+    /// Whether a request may call a command by another name than its own.
+    #[inline]
+    pub fn has_new_names(&self) -> bool {
+        self.has_new_names
+    }
+
+    /// Whether a command or subcommand can be reached under any name.
+    pub fn offers(&self, command: &Command) -> bool {
+        let own = command.first_word();
+        self.get(own.as_bytes()).is_some_and(|found| found.name == own)
+            || self.places.iter().flatten().any(|(_, found)| found.name == own)
+    }
+
     /// The command, not subcommand, with this name.
     #[inline]
     pub fn get(&self, name: &[u8]) -> Option<&'static Command> {
@@ -52,8 +102,8 @@ impl Index {
     #[cold]
     pub fn unknown(&self, args: &[&[u8]]) -> Error {
         match args {
-            [name, sub, ..] if let Some(command) = self.get(name) => {
-                Error::unknown_subcommand(command.name, sub)
+            [name, sub, ..] if self.get(name).is_some() => {
+                Error::unknown_subcommand(&String::from_utf8_lossy(name), sub)
             }
             _ => Error::unknown_command(args),
         }

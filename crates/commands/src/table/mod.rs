@@ -10,7 +10,7 @@ use std::sync::LazyLock;
 
 pub use command::{BlockingHandler, Command, DataHandler, Handler, KeyFinder};
 pub use flags::{Categories, Flags, Group, KeyFlags};
-pub use index::Index;
+pub use index::{Index, RenameError};
 pub use key_spec::{Begin, Extent, KeySpec};
 
 use crate::{databases, hashes, hosted, keys, lists, sets, sorted_sets, strings};
@@ -44,6 +44,7 @@ fn families() -> Vec<(Group, Vec<Command>)> {
         (Group::Transactions, hosted::transactions::rows()),
         (Group::Server, databases::rows()),
         (Group::Server, hosted::server::rows()),
+        (Group::Server, hosted::security::rows()),
         (Group::Cluster, hosted::cluster::rows()),
     ]
 }

@@ -19,7 +19,7 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// The bus port at which others reach this node; 0 means the one it listens on.
         cluster_announce_bus_port: u16 = "0", PORT, MUTABLE, EFFECTIVE;
         /// The TLS port at which others reach this node.
-        cluster_announce_tls_port: u16 = "0", PORT, MUTABLE, NO_TLS;
+        cluster_announce_tls_port: u16 = "0", PORT, MUTABLE, NO_TLS_CLUSTER;
         /// The host name that clients are told.
         cluster_announce_hostname: String = "", Hostname::NameOnly, MUTABLE, NO_HOSTNAMES;
         /// A name for this node in the logs of others.

@@ -41,9 +41,9 @@ const INTERNAL: Support = NoEffect("It tunes Redis's own implementation.");
 const COSMETIC: Support = NoEffect("There is no logo, and the process keeps its title.");
 const ALWAYS_CHECKED: Support = NoEffect("Serialised values are always checked in full.");
 const BYTEWISE: Support = NoEffect("Text is always compared byte by byte.");
-const NO_ACL: Support = NoEffect("There is only the default user.");
 const NO_AOF: Support = NoEffect("There is no append-only file.");
 const NO_DEFRAG: Support = NoEffect("Memory is not defragmented.");
+const NO_DH: Support = NoEffect("TLS keys are always exchanged on elliptic curves.");
 const NO_FORK: Support = NoEffect("The server never forks to save.");
 const NO_HOSTNAMES: Support = NoEffect("Cluster nodes are known by address and ID.");
 const NO_LIST_LZF: Support = NoEffect("Lists are not compressed in memory.");
@@ -54,7 +54,8 @@ const NO_REPLICAS: Support = NoEffect("There is no replication.");
 const NO_SCRIPTS: Support = NoEffect("There is no scripting.");
 const NO_SYSLOG: Support = NoEffect("`syslog-enabled` cannot be switched on.");
 const NO_THREADS: Support = NoEffect("One thread serves all clients, and no thread is pinned.");
-const NO_TLS: Support = NoEffect("There is no TLS.");
+const NO_TLS_CLIENT: Support = NoEffect("The server makes no TLS connections of its own.");
+const NO_TLS_CLUSTER: Support = NoEffect("`tls-cluster` cannot be switched on.");
 const NO_TYPE: Support = NoEffect("There are no streams or HyperLogLogs.");
 
 /// Directives of one argument that a file may hold, and that are dropped: those that Redis has

@@ -46,47 +46,47 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
 
     "TLS" {
         /// The port for TLS connections.
-        tls_port: u16 = "0", PORT, MUTABLE, RESTRICTED;
+        tls_port: u16 = "0", PORT, MUTABLE, EFFECTIVE;
         /// Use TLS between cluster nodes.
         tls_cluster: bool = "no", YesNo, MUTABLE, RESTRICTED;
         /// Use TLS to reach the primary.
         tls_replication: bool = "no", YesNo, MUTABLE, RESTRICTED;
         /// Whether clients must present a certificate.
-        tls_auth_clients: TlsAuthClients = "yes", OneOf, MUTABLE, NO_TLS;
+        tls_auth_clients: TlsAuthClients = "yes", OneOf, MUTABLE, EFFECTIVE;
         /// The server's certificate.
-        tls_cert_file: PathBuf = "", Text, MUTABLE, NO_TLS;
+        tls_cert_file: PathBuf = "", Text, MUTABLE, EFFECTIVE;
         /// The server's private key.
-        tls_key_file: PathBuf = "", Text, MUTABLE, NO_TLS;
+        tls_key_file: PathBuf = "", Text, MUTABLE, EFFECTIVE;
         /// The passphrase of the server's key.
-        tls_key_file_pass: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, NO_TLS;
+        tls_key_file_pass: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, EFFECTIVE;
         /// The certificate for outgoing connections.
-        tls_client_cert_file: PathBuf = "", Text, MUTABLE, NO_TLS;
+        tls_client_cert_file: PathBuf = "", Text, MUTABLE, NO_TLS_CLIENT;
         /// The private key for outgoing connections.
-        tls_client_key_file: PathBuf = "", Text, MUTABLE, NO_TLS;
+        tls_client_key_file: PathBuf = "", Text, MUTABLE, NO_TLS_CLIENT;
         /// The passphrase of the key for outgoing connections.
-        tls_client_key_file_pass: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, NO_TLS;
+        tls_client_key_file_pass: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, NO_TLS_CLIENT;
         /// A file of trusted authorities.
-        tls_ca_cert_file: PathBuf = "", Text, MUTABLE, NO_TLS;
+        tls_ca_cert_file: PathBuf = "", Text, MUTABLE, EFFECTIVE;
         /// A folder of trusted authorities.
-        tls_ca_cert_dir: PathBuf = "", Text, MUTABLE, NO_TLS;
+        tls_ca_cert_dir: PathBuf = "", Text, MUTABLE, EFFECTIVE;
         /// Diffie-Hellman parameters.
-        tls_dh_params_file: PathBuf = "", Text, MUTABLE, NO_TLS;
+        tls_dh_params_file: PathBuf = "", Text, MUTABLE, NO_DH;
         /// The TLS versions on offer.
-        tls_protocols: String = "", Text, MUTABLE, NO_TLS;
+        tls_protocols: String = "", Text, MUTABLE, EFFECTIVE;
         /// The ciphers for TLS 1.2.
-        tls_ciphers: String = "", Text, MUTABLE, NO_TLS;
+        tls_ciphers: String = "", Text, MUTABLE, EFFECTIVE;
         /// The cipher suites for TLS 1.3.
-        tls_ciphersuites: String = "", Text, MUTABLE, NO_TLS;
+        tls_ciphersuites: String = "", Text, MUTABLE, EFFECTIVE;
         /// Choose a cipher in the server's order rather than the client's.
-        tls_prefer_server_ciphers: bool = "no", YesNo, MUTABLE, NO_TLS;
+        tls_prefer_server_ciphers: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// Let clients resume sessions.
-        tls_session_caching: bool = "yes", YesNo, MUTABLE, NO_TLS;
+        tls_session_caching: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// How many sessions are kept.
-        tls_session_cache_size: usize = "20480", Int(0, INT), MUTABLE, NO_TLS;
+        tls_session_cache_size: usize = "20480", Int(0, INT), MUTABLE, EFFECTIVE;
         /// Seconds for which a session is kept.
-        tls_session_cache_timeout: u64 = "300", Int(0, INT), MUTABLE, NO_TLS;
+        tls_session_cache_timeout: u64 = "300", Int(0, INT), MUTABLE, EFFECTIVE;
         /// TLS connections accepted in one turn of the event loop.
-        max_new_tls_connections_per_cycle: usize = "1", Int(1, 1000), MUTABLE, NO_TLS;
+        max_new_tls_connections_per_cycle: usize = "1", Int(1, 1000), MUTABLE, INTERNAL;
     }
 }}}
 

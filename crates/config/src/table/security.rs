@@ -2,9 +2,9 @@
 
 macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
     "Security" {
-        /// The password that clients must give with AUTH.
+        /// The password of the default user, unless a `user` line or the ACL file declares that user.
         requirepass: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, EFFECTIVE;
-        /// While there is no password, serve only loopback and the unix socket.
+        /// While the default user needs no password, serve only loopback and the unix socket.
         protected_mode: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// Which clients may set protected options.
         enable_protected_configs: Permission = "no", OneOf, IMMUTABLE, EFFECTIVE;
@@ -13,15 +13,15 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// Which clients may run MODULE.
         enable_module_command: Permission = "no", OneOf, IMMUTABLE, NO_MODULES;
         /// A user's name and access rules.
-        user: Vec<Arguments> = "", Repeated(1, usize::MAX), FILE_ONLY | SENSITIVE, RESTRICTED;
+        user: Vec<Arguments> = "", Repeated(1, usize::MAX), FILE_ONLY | SENSITIVE, EFFECTIVE;
         /// A file of users.
-        aclfile: PathBuf = "", Text, IMMUTABLE, RESTRICTED;
+        aclfile: PathBuf = "", Text, IMMUTABLE, EFFECTIVE;
         /// A command and its new name; an empty name removes it.
-        rename_command: Vec<Arguments> = "", Repeated(2, 2), FILE_ONLY | SENSITIVE, RESTRICTED;
+        rename_command: Vec<Arguments> = "", Repeated(2, 2), FILE_ONLY | SENSITIVE, EFFECTIVE;
         /// The channels that a new user may use.
-        acl_pubsub_default: PubsubDefault = "resetchannels", OneOf, MUTABLE, NO_ACL;
+        acl_pubsub_default: PubsubDefault = "resetchannels", OneOf, MUTABLE, EFFECTIVE;
         /// How many refusals ACL LOG keeps.
-        acllog_max_len: usize = "128", Int(0, LONG), MUTABLE, NO_ACL;
+        acllog_max_len: usize = "128", Int(0, LONG), MUTABLE, EFFECTIVE;
         /// Whose serialised values are checked in depth.
         sanitize_dump_payload: SanitizePayload = "no", OneOf, MUTABLE, ALWAYS_CHECKED;
     }

@@ -52,9 +52,13 @@ impl Node {
         let settings = startup::settings(config, self.bus_port)
             .map_err(|(option, cause)| SetError::could_not_apply(option, cause))?;
         self.view.configure(settings, Instant::now());
-        self.transport.set_loopback_only(startup::is_protected(config));
         self.changed.notify_one();
         Ok(())
+    }
+
+    /// In protected mode, the bus talks only to this machine.
+    pub fn set_protected(&self, is_protected: bool) {
+        self.transport.set_loopback_only(is_protected);
     }
 
     /// Writes `nodes.conf`, and returns once it is on disk.

@@ -17,7 +17,7 @@ use crate::server::Server;
 /// Makes `server` a node, if it is configured to be one. The bus listens from here on, but nothing
 /// is answered until the driver runs.
 pub(crate) fn open(server: &mut Server) -> io::Result<Option<Driver>> {
-    let config = &mut server.config;
+    let (is_protected, config) = (server.is_protected(), &mut server.config);
     if !config.cluster_enabled {
         return Ok(None);
     }
@@ -40,7 +40,7 @@ pub(crate) fn open(server: &mut Server) -> io::Result<Option<Driver>> {
         io::Error::other(format!("Cannot write {:?}: {error}", config.cluster_config_file))
     })?;
 
-    let (transport, events) = Transport::start(listeners, file, is_protected(config))?;
+    let (transport, events) = Transport::start(listeners, file, is_protected)?;
     let bind = config.bind.clone();
     let node =
         server.cluster.insert(Node { view, transport, bind, bus_port, changed: Rc::default() });
@@ -85,8 +85,4 @@ pub(super) fn settings(config: &Config, bus_port: u16) -> Result<Settings, (&'st
         node_timeout: Duration::from_millis(config.cluster_node_timeout),
         require_full_coverage: config.cluster_require_full_coverage,
     })
-}
-
-pub(super) fn is_protected(config: &Config) -> bool {
-    config.protected_mode && config.requirepass.is_empty()
 }

@@ -1,7 +1,7 @@
 //! Whether a request may run now, checked in the order in which Redis reports faults.
 
+use redoubt_commands::Error;
 use redoubt_commands::table::{Command, Flags};
-use redoubt_commands::{Error, Outcome};
 use redoubt_protocol::Version;
 use tracing::warn;
 
@@ -19,22 +19,6 @@ pub(super) enum Admission {
 }
 
 impl Server {
-    #[inline]
-    pub fn needs_auth(&self, client: Handle) -> bool {
-        !self.clients[client].session.authenticated && !self.config.requirepass.is_empty()
-    }
-
-    /// Whether the client may run this at all. It is asked again for a command that has been queued
-    /// or has waited, since rights can change meanwhile.
-    #[inline]
-    pub fn check_rights(&mut self, client: Handle, command: &Command, _args: &[&[u8]]) -> Outcome {
-        if self.needs_auth(client) && !command.flags.contains(Flags::NO_AUTH) {
-            Err(Error::NoAuth)
-        } else {
-            Ok(())
-        }
-    }
-
     /// The flags that a request is judged by.
     #[inline]
     pub fn flags_of_request(&self, command: &Command, _args: &[&[u8]]) -> Flags {

@@ -47,6 +47,12 @@ pub(crate) struct Running {
     block: Option<Block>,
 }
 
+/// A request as it would be without `rename-command`, so that its effects can be replayed anywhere.
+#[cold]
+fn with_own_name<'a>(command: &Command, args: &[&'a [u8]]) -> Vec<&'a [u8]> {
+    [&[command.first_word().as_bytes()], &args[1..]].concat()
+}
+
 impl Server {
     /// Runs an admitted command that began at `start`, and returns when it ended. If the command
     /// leaves its client waiting, it has no reply and is not counted yet; `retry` is that wait when
@@ -61,7 +67,9 @@ impl Server {
         retry: Option<KeyWait>,
     ) -> Tick {
         let (mark, db) = (self.reply.mark(), self.clients[client].session.db);
-        let outcome = self.dispatch(client, command, Args::new(args, command.name_words));
+        let own_words = self.commands.index.has_new_names().then(|| with_own_name(command, args));
+        let words = own_words.as_deref().unwrap_or(args);
+        let outcome = self.dispatch(client, command, Args::new(words, command.name_words));
         let end = self.clock.tick();
         let nanos =
             self.clock.nanos_between(start, end) + retry.as_ref().map_or(0, |wait| wait.nanos);

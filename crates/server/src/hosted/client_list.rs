@@ -44,6 +44,7 @@ impl Server {
         let client = &self.clients[handle];
         let (session, origin, output) = (&client.session, &client.origin, &client.output);
         let tracker = client.tracker.as_deref();
+        let user = String::from_utf8_lossy(session.user_name());
         let [channels, patterns, shard_channels] =
             Kind::ALL.map(|kind| self.subscriptions.of_client(handle, kind).len());
         let queued =
@@ -70,7 +71,7 @@ impl Server {
             "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db={} \
              sub={channels} psub={patterns} ssub={shard_channels} multi={queued} watch={watched} \
              qbuf={} qbuf-free={} argv-mem=0 multi-mem={queued_bytes} rbs=0 rbp=0 obl=0 oll={} omem={} tot-mem={} events={} cmd={} \
-             user=default redir={redirect} resp={} lib-name={} lib-ver={}",
+             user={user} redir={redirect} resp={} lib-name={} lib-ver={}",
             client.id,
             origin.peer,
             origin.local,
@@ -133,12 +134,13 @@ struct KillFilter<'a> {
     kind: Option<ClientType>,
     peer: Option<&'a [u8]>,
     local: Option<&'a [u8]>,
+    user: Option<&'a [u8]>,
     min_age_seconds: u64,
     spare_caller: bool,
 }
 
 impl<'a> KillFilter<'a> {
-    fn parse(mut args: Args<'a>) -> Result<Self, Error> {
+    fn parse(server: &Server, mut args: Args<'a>) -> Result<Self, Error> {
         let mut filter = Self { spare_caller: true, ..Self::default() };
         while let Some(option) = args.keyword() {
             match &*option {
@@ -151,7 +153,7 @@ impl<'a> KillFilter<'a> {
                 b"addr" => filter.peer = Some(args.bytes()?),
                 b"laddr" => filter.local = Some(args.bytes()?),
                 b"user" => match args.bytes()? {
-                    b"default" => {}
+                    user if server.security.users.get(user).is_some() => filter.user = Some(user),
                     user => return Err(Error::echoing("No such user '", user, "'")),
                 },
                 b"maxage" if !args.is_empty() => {
@@ -176,6 +178,9 @@ impl<'a> KillFilter<'a> {
         };
         self.id.is_none_or(|id| id == client.id)
             && self.kind.is_none_or(|kind| kind == ClientType::of(client))
+            && self.user.is_none_or(|name| {
+                client.session.user.as_ref().is_some_and(|user| user.name() == name)
+            })
             && is_at(self.peer, &client.origin.peer)
             && is_at(self.local, &client.origin.local)
             && server.clock.since(client.created).as_secs() >= self.min_age_seconds
@@ -185,7 +190,7 @@ impl<'a> KillFilter<'a> {
 fn kill(server: &mut Server, caller: Handle, args: Args) -> Outcome {
     let filter = match args.rest() {
         [address] => KillFilter { peer: Some(address), ..KillFilter::default() },
-        _ => KillFilter::parse(args)?,
+        _ => KillFilter::parse(server, args)?,
     };
     let selected = server.clients.iter().filter(|&(handle, client)| {
         !(filter.spare_caller && handle == caller) && filter.selects(server, client)

@@ -18,10 +18,15 @@ pub(super) const BINDINGS: Bindings = &[
     ("command|getkeysandflags", getkeysandflags),
 ];
 
+/// The commands that `rename-command` has not removed.
+fn offered(server: &Server) -> impl Iterator<Item = &'static Command> {
+    table::top_level().filter(|command| server.commands.index.offers(command))
+}
+
 /// The commands that `args` names, or all if it names none.
 fn named(server: &Server, args: Args) -> Vec<Option<&'static Command>> {
     match args.rest() {
-        [] => table::top_level().map(Some).collect(),
+        [] => offered(server).map(Some).collect(),
         names => names.iter().map(|name| server.commands.index.get_by_full_name(name)).collect(),
     }
 }
@@ -45,12 +50,13 @@ fn docs(server: &mut Server, _: Handle, args: Args) -> Outcome {
 }
 
 fn count(server: &mut Server, _: Handle, _: Args) -> Outcome {
-    server.reply.count(table::top_level().count());
+    server.reply.count(offered(server).count());
     Ok(())
 }
 
 fn list(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
     let mut commands = table::all().to_vec();
+    commands.retain(|command| server.commands.index.offers(command));
     if args.eat("filterby") {
         let (kind, value) = (args.keyword(), args.bytes()?);
         let is_wanted = |(_, name): (_, &str)| name.as_bytes().eq_ignore_ascii_case(value);

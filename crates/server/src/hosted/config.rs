@@ -6,6 +6,7 @@ use tracing::{info, warn};
 
 use super::Bindings;
 use crate::clients::Handle;
+use crate::net::Tls;
 use crate::server::{Server, keyspace_settings};
 use crate::{log, process};
 
@@ -32,6 +33,12 @@ fn set(server: &mut Server, client: Handle, args: Args) -> Outcome {
     let allow_protected =
         server.clients[client].is_permitted(server.config.enable_protected_configs);
     let new = server.config.with_changes(&pairs, allow_protected).map_err(Error::message)?;
+    // Naming a TLS option reloads the files even if its value is the same.
+    let tls_option = pairs
+        .iter()
+        .map(|(name, _)| name.to_ascii_lowercase())
+        .find(|name| name.starts_with(b"tls-"));
+    let tls = tls_option.map(|name| load_tls(&new, &name)).transpose()?;
     let old = std::mem::replace(&mut server.config, new);
     if let Err(error) = apply(server, &old) {
         let refused = std::mem::replace(&mut server.config, old);
@@ -40,8 +47,23 @@ fn set(server: &mut Server, client: Handle, args: Args) -> Outcome {
         }
         return Err(Error::message(error));
     }
+    if let Some(tls) = tls {
+        Tls::replace(&mut server.tls, tls);
+    }
+    if server.config.requirepass != old.requirepass {
+        server.apply_requirepass(client);
+    }
+    server.protect_cluster_bus();
     server.reply.ok();
     Ok(())
+}
+
+fn load_tls(config: &Config, option: &[u8]) -> Result<Option<Tls>, Error> {
+    Tls::load(config).map_err(|error| {
+        warn!("{error}");
+        let cause = "Unable to update TLS configuration. Check server logs.";
+        Error::message(SetError::could_not_apply(&String::from_utf8_lossy(option), cause))
+    })
 }
 
 /// Acts on the options that differ from `old`. Most need nothing, since they are read when used.
@@ -57,6 +79,14 @@ fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
                 "port",
                 "Unable to listen on this port. Check server logs.",
             ),
+        })?;
+    }
+    if (&new.bind, new.tls_port) != (&old.bind, old.tls_port) {
+        server.listeners.listen_on_tls(new).map_err(|_| {
+            SetError::could_not_apply(
+                "tls-port",
+                "Unable to listen on this port. Check server logs.",
+            )
         })?;
     }
     if new.maxclients > old.maxclients {
@@ -81,6 +111,7 @@ fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
 }
 
 fn rewrite(server: &mut Server, _: Handle, _: Args) -> Outcome {
+    server.declare_users();
     let path = server
         .config_file
         .as_ref()

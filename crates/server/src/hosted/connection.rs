@@ -1,8 +1,8 @@
 //! Greeting, logging in, and leaving.
 
+use redoubt_acl::DEFAULT_USER;
 use redoubt_commands::{Args, Error, Outcome};
 use redoubt_protocol::Version;
-use subtle::ConstantTimeEq;
 
 use super::Bindings;
 use super::client::checked_name;
@@ -39,25 +39,16 @@ fn echo(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
 
 fn auth(server: &mut Server, client: Handle, args: Args) -> Outcome {
     match args.rest() {
-        [_] if server.config.requirepass.is_empty() => {
+        [_] if server.security.users.default_user().takes_any_password() => {
             return Err(Error::Invalid(
                 "AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?",
             ));
         }
-        [password] => log_in(server, client, b"default", password)?,
-        [user, password] => log_in(server, client, user, password)?,
+        [password] => server.log_in(client, args.all()[0], DEFAULT_USER, password)?,
+        [user, password] => server.log_in(client, args.all()[0], user, password)?,
         _ => return Err(Error::Syntax),
     }
     server.reply.ok();
-    Ok(())
-}
-
-fn log_in(server: &mut Server, client: Handle, user: &[u8], password: &[u8]) -> Outcome {
-    let required = &server.config.requirepass;
-    if user != b"default" || !(required.is_empty() || bool::from(required.ct_eq(password))) {
-        return Err(Error::WrongPassword);
-    }
-    server.clients[client].session.authenticated = true;
     Ok(())
 }
 
@@ -80,7 +71,7 @@ fn hello(server: &mut Server, handle: Handle, mut args: Args) -> Outcome {
         }
     }
     if let Some([user, password]) = credentials {
-        log_in(server, handle, user, password)?;
+        server.log_in(handle, args.all()[0], user, password)?;
     }
     if server.needs_auth(handle) {
         return Err(Error::coded(
@@ -108,8 +99,8 @@ fn hello(server: &mut Server, handle: Handle, mut args: Args) -> Outcome {
 
 fn reset(server: &mut Server, client: Handle, _: Args) -> Outcome {
     server.end_activities(client);
-    let authenticated = server.config.requirepass.is_empty();
-    server.clients[client].session = Session { authenticated, ..Session::default() };
+    server.clients[client].session = Session::default();
+    server.log_out(client);
     server.reply.status("RESET");
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! The sections about clients and what they have asked for.
 
+use redoubt_acl::Reason;
 use redoubt_commands::table;
 use redoubt_pubsub::Kind;
 
@@ -74,6 +75,15 @@ pub(super) fn stats(server: &mut Server, report: &mut Report) {
     report.field("total_writes_processed", stats.writes);
     report.field("client_query_buffer_limit_disconnections", stats.input_limit_disconnections);
     report.field("client_output_buffer_limit_disconnections", stats.output_limit_disconnections);
+    for (name, reason) in [
+        ("auth", Reason::Auth),
+        ("cmd", Reason::Command),
+        ("key", Reason::Key),
+        ("channel", Reason::Channel),
+    ] {
+        report
+            .field(format_args!("acl_access_denied_{name}"), stats.access_denied[reason as usize]);
+    }
 }
 
 pub(super) fn commands(server: &mut Server, report: &mut Report) {

@@ -24,7 +24,7 @@ pub(super) fn server(server: &mut Server, report: &mut Report) {
     report.field("process_id", std::process::id());
     report.field("process_supervised", process::supervisor(config.supervised).as_str());
     report.field("run_id", &server.run_id);
-    report.field("tcp_port", config.port);
+    report.field("tcp_port", if config.port == 0 { config.tls_port } else { config.port });
     report.field("server_time_usec", server.clock.unix().as_micros());
     report.field("uptime_in_seconds", uptime);
     report.field("uptime_in_days", uptime / 86_400);
@@ -34,13 +34,15 @@ pub(super) fn server(server: &mut Server, report: &mut Report) {
     report.field("executable", env::current_exe().unwrap_or_default().display());
     report.field("config_file", server.config_file.clone().unwrap_or_default().display());
     report.flag("io_threads_active", false);
+    let addresses: String = config.bind.iter().map(|address| format!(",bind={address}")).collect();
     if server.listeners.has_tcp() {
-        let addresses: String =
-            config.bind.iter().map(|address| format!(",bind={address}")).collect();
         report.field("listener0", format_args!("name=tcp{addresses},port={}", config.port));
     }
     if server.listeners.has_unix() {
         report.field("listener1", format_args!("name=unix,bind={}", config.unixsocket.display()));
+    }
+    if server.listeners.has_tls() {
+        report.field("listener2", format_args!("name=tls{addresses},port={}", config.tls_port));
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::future::poll_fn;
 use std::io;
+use std::net::SocketAddr;
 use std::os::fd::{AsFd, AsRawFd};
 use std::time::Duration;
 
@@ -10,8 +11,8 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tracing::{debug, warn};
 
-use super::connection;
 use super::listeners::Accepted;
+use super::{connection, tls};
 use crate::client::{Address, Origin};
 use crate::server::Shared;
 
@@ -25,15 +26,19 @@ pub(crate) async fn accept_connections(shared: Shared) {
         let was_failing = std::mem::replace(&mut is_failing, accepted.is_err());
         match accepted {
             Ok(Accepted::Tcp(stream, peer)) => {
-                let keepalive = shared.borrow().config.tcp_keepalive;
-                match configure(&stream, keepalive).and_then(|()| stream.local_addr()) {
-                    Ok(local) => start(&shared, stream, Address::Tcp(peer), Address::Tcp(local)),
-                    Err(error) => debug!("Dropping the connection from {peer}: {error}"),
+                if let Some(origin) = prepare(&shared, &stream, peer) {
+                    start(&shared, stream, origin);
+                }
+            }
+            Ok(Accepted::Tls(stream, peer)) => {
+                if let Some(origin) = prepare(&shared, &stream, peer) {
+                    tls::start(&shared, stream, origin);
                 }
             }
             Ok(Accepted::Unix(stream)) => {
-                let address = Address::Unix(shared.borrow().config.unixsocket.clone());
-                start(&shared, stream, address.clone(), address);
+                let local = Address::Unix(shared.borrow().config.unixsocket.clone());
+                let origin = Origin { peer: local.clone(), local, fd: stream.as_raw_fd() };
+                start(&shared, stream, origin);
             }
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
             Err(error) => {
@@ -44,6 +49,15 @@ pub(crate) async fn accept_connections(shared: Shared) {
             }
         }
     }
+}
+
+/// Sets a new socket's options and tells where it comes from, unless it has failed already.
+fn prepare(shared: &Shared, stream: &TcpStream, peer: SocketAddr) -> Option<Origin> {
+    let local = configure(stream, shared.borrow().config.tcp_keepalive)
+        .and_then(|()| stream.local_addr())
+        .inspect_err(|error| debug!("Dropping the connection from {peer}: {error}"))
+        .ok()?;
+    Some(Origin { peer: Address::Tcp(peer), local: Address::Tcp(local), fd: stream.as_raw_fd() })
 }
 
 fn configure(stream: &TcpStream, keepalive_seconds: u64) -> io::Result<()> {
@@ -63,12 +77,11 @@ fn configure(stream: &TcpStream, keepalive_seconds: u64) -> io::Result<()> {
 fn start(
     shared: &Shared,
     stream: impl AsyncRead + AsyncWrite + AsFd + Unpin + 'static,
-    peer: Address,
-    local: Address,
+    origin: Origin,
 ) {
     let mut server = shared.borrow_mut();
     server.update_time();
-    match server.admit_connection(Origin { peer, local, fd: stream.as_fd().as_raw_fd() }) {
+    match server.admit_connection(origin) {
         Ok(handle) => {
             drop(tokio::task::spawn_local(connection::serve(shared.clone(), handle, stream)))
         }

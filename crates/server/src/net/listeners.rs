@@ -14,12 +14,14 @@ use tracing::warn;
 
 pub(super) enum Accepted {
     Tcp(TcpStream, SocketAddr),
+    Tls(TcpStream, SocketAddr),
     Unix(UnixStream),
 }
 
 #[derive(Default)]
 pub(crate) struct Listeners {
     tcp: Vec<TcpListener>,
+    tls: Vec<TcpListener>,
     unix: Option<UnixListener>,
     /// The task that accepts, which must learn of new sockets.
     acceptor: Option<Waker>,
@@ -30,6 +32,14 @@ impl Listeners {
     pub fn listen_on_tcp(&mut self, config: &Config) -> io::Result<()> {
         self.tcp.clear();
         self.tcp = bind_all(config, config.port)?;
+        self.acceptor.take().into_iter().for_each(Waker::wake);
+        Ok(())
+    }
+
+    /// The same for `tls-port`.
+    pub fn listen_on_tls(&mut self, config: &Config) -> io::Result<()> {
+        self.tls.clear();
+        self.tls = bind_all(config, config.tls_port)?;
         self.acceptor.take().into_iter().for_each(Waker::wake);
         Ok(())
     }
@@ -49,6 +59,10 @@ impl Listeners {
         !self.tcp.is_empty()
     }
 
+    pub fn has_tls(&self) -> bool {
+        !self.tls.is_empty()
+    }
+
     pub fn has_unix(&self) -> bool {
         self.unix.is_some()
     }
@@ -60,8 +74,14 @@ impl Listeners {
         {
             return Poll::Ready(accepted.map(|(stream, _)| Accepted::Unix(stream)));
         }
-        let ready = self.tcp.iter().map(|listener| listener.poll_accept(cx)).find(Poll::is_ready);
-        ready.unwrap_or(Poll::Pending).map_ok(|(stream, peer)| Accepted::Tcp(stream, peer))
+        let mut poll = |listeners: &[TcpListener], kind: fn(_, _) -> Accepted| {
+            let ready =
+                listeners.iter().map(|listener| listener.poll_accept(cx)).find(Poll::is_ready);
+            ready.map(|ready| ready.map_ok(|(stream, peer)| kind(stream, peer)))
+        };
+        poll(&self.tcp, Accepted::Tcp)
+            .or_else(|| poll(&self.tls, Accepted::Tls))
+            .unwrap_or(Poll::Pending)
     }
 }
 

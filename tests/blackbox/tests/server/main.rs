@@ -12,4 +12,6 @@ mod persistence;
 mod process;
 mod protocol;
 mod snapshots;
+mod tls;
 mod transactions;
+mod users;

@@ -1,0 +1,63 @@
+//! The server's side of TLS, as the options describe it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use redoubt_config::{Config, TlsAuthClients};
+use rustls::ServerConfig;
+use rustls::crypto::{CryptoProvider, ring};
+use rustls::server::danger::ClientCertVerifier;
+use rustls::server::{NoServerSessionStorage, WebPkiClientVerifier};
+use rustls::sign::SingleCertAndKey;
+use tokio_rustls::TlsAcceptor;
+
+use crate::sessions::Sessions;
+use crate::{Error, ciphers, files};
+
+/// Everything that a handshake needs. It reads no file after it has been made.
+#[derive(Clone)]
+pub struct Acceptor(pub(crate) TlsAcceptor);
+
+impl Acceptor {
+    /// Reads the files that `config` names. It starts with no sessions, so a client whose
+    /// authority is no longer trusted cannot resume one.
+    pub fn new(config: &Config) -> Result<Self, Error> {
+        let versions = ciphers::versions(&config.tls_protocols)?;
+        let cipher_suites = ciphers::suites(config, &versions)?;
+        #[expect(deprecated, reason = "ring has no post-quantum key exchange, as the manual says")]
+        let provider = Arc::new(CryptoProvider { cipher_suites, ..ring::default_provider() });
+        let identity = files::identity(config, &provider)?;
+        let mut server = ServerConfig::builder_with_provider(provider.clone())
+            .with_protocol_versions(&versions)?
+            .with_client_cert_verifier(client_verifier(config, provider)?)
+            .with_cert_resolver(Arc::new(SingleCertAndKey::from(identity)));
+        server.ignore_client_order = config.tls_prefer_server_ciphers;
+        if config.tls_session_caching {
+            let lifetime = Duration::from_secs(config.tls_session_cache_timeout);
+            server.session_storage =
+                Arc::new(Sessions::new(config.tls_session_cache_size, lifetime));
+        } else {
+            server.session_storage = Arc::new(NoServerSessionStorage {});
+            server.send_tls13_tickets = 0;
+        }
+        Ok(Self(Arc::new(server).into()))
+    }
+}
+
+fn client_verifier(
+    config: &Config,
+    provider: Arc<CryptoProvider>,
+) -> Result<Arc<dyn ClientCertVerifier>, Error> {
+    let authorities = files::authorities(config)?;
+    // With no list of authorities to go by, a client offers the certificate that it was given.
+    let builder = WebPkiClientVerifier::builder_with_provider(authorities.into(), provider)
+        .clear_root_hint_subjects();
+    let built = match config.tls_auth_clients {
+        TlsAuthClients::No => return Ok(WebPkiClientVerifier::no_client_auth()),
+        TlsAuthClients::Optional => builder.allow_unauthenticated().build(),
+        TlsAuthClients::Yes => builder.build(),
+    };
+    built.or(Err(Error::Option(
+        "Either tls-ca-cert-file or tls-ca-cert-dir must be specified unless tls-auth-clients is no",
+    )))
+}
