@@ -119,12 +119,12 @@ impl Server {
     fn dispatch(&mut self, client: Handle, command: &'static Command, args: Args) -> Outcome {
         match command.handler {
             Handler::Data(handler) if command.id == self.commands.flushall => {
-                self.run_on_data(client, handler, args).map(|()| self.save_after_flush())
+                self.run_on_data(client, command, handler, args).map(|()| self.save_after_flush())
             }
-            Handler::Data(handler) => self.run_on_data(client, handler, args),
-            Handler::Blocking(handler) => {
-                self.run_on_data(client, handler, args).map(|block| self.running.block = block)
-            }
+            Handler::Data(handler) => self.run_on_data(client, command, handler, args),
+            Handler::Blocking(handler) => self
+                .run_on_data(client, command, handler, args)
+                .map(|block| self.running.block = block),
             Handler::Hosted if let Some(handler) = self.commands.hosted[command.id] => {
                 handler(self, client, args)
             }
@@ -142,6 +142,7 @@ impl Server {
     fn run_on_data<R>(
         &mut self,
         client: Handle,
+        command: &Command,
         handler: fn(&mut Context, Args) -> R,
         args: Args,
     ) -> R {
@@ -153,7 +154,9 @@ impl Server {
             effects: &mut self.effects,
             rng: &mut self.rng,
             max_string_len: self.config.proto_max_bulk_len,
-            may_read_all_keys: true,
+            may_read_all_keys: session
+                .restricted_user()
+                .is_none_or(|user| user.may_read_all_keys(command, args.all())),
         };
         let outcome = cx.run(handler, args);
         session.db = cx.db.index();
@@ -170,7 +173,27 @@ impl Server {
 
 #[cfg(test)]
 mod tests {
+    use redoubt_commands::Readers;
+    use redoubt_config::Config;
+
     use super::*;
+    use crate::client::{Address, Origin};
+
+    #[test]
+    fn effects_carry_the_original_name_of_a_renamed_command() {
+        let rename_command = vec![["incr", "bump"].map(Vec::from).into()];
+        let mut server = Server::new(Config { rename_command, ..Config::default() }, None);
+        server.set_up_security().unwrap();
+        server.effect_log.set_reading(Readers::REPLICAS, true);
+        server.update_followers();
+        let local = Address::Unix("socket".into());
+        let client = server.admit_connection(Origin { peer: local.clone(), local, fd: 0 }).unwrap();
+        server.run_requests(client, b"BUMP k\r\n", &mut Default::default());
+
+        let mut effects = Vec::new();
+        server.effect_log.read(Readers::REPLICAS, |bytes| effects.extend(bytes));
+        assert!(effects.ends_with(b"incr\r\n$1\r\nk\r\n"), "{}", effects.escape_ascii());
+    }
 
     #[test]
     fn exactly_the_hosted_rows_are_bound() {

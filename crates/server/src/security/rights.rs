@@ -55,7 +55,8 @@ impl Server {
         })
     }
 
-    /// Checks a request against the client's user, and records a refusal.
+    /// Checks a request against the client's user, and records a refusal. To ask without leaving
+    /// a record, use the session's `restricted_user`.
     #[inline]
     pub fn check_rights_in<'a>(
         &mut self,
