@@ -64,6 +64,11 @@ impl EffectLog {
         }
     }
 
+    /// The database that `reader` will have selected at the end of the log, if any.
+    pub fn selected(&self, reader: Readers) -> Option<usize> {
+        self.streams.iter().find(|(known, _)| *known == reader)?.1.as_ref()?.selected
+    }
+
     /// Moves a command's effects in database `db` to the open unit.
     #[inline]
     pub fn add_all(&mut self, db: usize, effects: &mut Effects) {

@@ -77,6 +77,8 @@ choices! {
     TlsAuthClients { No = "no", Yes = "yes", Optional = "optional" }
     /// How `oom-score-adj-values` are applied.
     OomScoreAdj { No = "no", Relative = "yes" | "relative", Absolute = "absolute" }
+    /// When a replica refuses to sync with a primary that has restarted without its data.
+    Protection { Auto = "auto", Yes = "yes", No = "no" }
     /// How redirections name a node.
     EndpointType { Ip = "ip", Hostname = "hostname", Unknown = "unknown-endpoint" }
 }

@@ -3,25 +3,54 @@
 use std::fs::{self, File, Permissions};
 use std::io;
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-/// Makes `path` hold what `write` writes, durably and with the mode that it had. If writing fails,
-/// the old file stays and no temporary file is left.
-pub fn replace(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<()> {
-    let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-    let old_mode = fs::metadata(path).ok().map(|old| old.permissions());
-    let mut new = tempfile::Builder::new()
-        .prefix("temp-")
-        .permissions(old_mode.clone().unwrap_or(Permissions::from_mode(0o666)))
-        .tempfile_in(folder)?;
-    if let Some(mode) = old_mode {
-        // This undoes the umask, on file systems that have modes.
-        let _ = new.as_file().set_permissions(mode);
+use tempfile::NamedTempFile;
+
+/// The next contents of a file, in a temporary file beside it. If it is dropped before
+/// [`Self::commit`], the old file stays and no temporary file is left.
+pub struct Replacement {
+    new: NamedTempFile,
+    path: PathBuf,
+}
+
+impl Replacement {
+    /// Starts an empty replacement for `path`, with the mode that it has.
+    pub fn create(path: &Path) -> io::Result<Self> {
+        let old_mode = fs::metadata(path).ok().map(|old| old.permissions());
+        let new = tempfile::Builder::new()
+            .prefix("temp-")
+            .permissions(old_mode.clone().unwrap_or(Permissions::from_mode(0o666)))
+            .tempfile_in(folder_of(path))?;
+        if let Some(mode) = old_mode {
+            // This undoes the umask, on file systems that have modes.
+            let _ = new.as_file().set_permissions(mode);
+        }
+        Ok(Self { new, path: path.into() })
     }
-    write(new.as_file_mut())?;
-    new.as_file().sync_all()?;
-    new.persist(path)?;
-    File::open(folder)?.sync_all()
+
+    /// The temporary file.
+    pub fn file(&mut self) -> &mut File {
+        self.new.as_file_mut()
+    }
+
+    /// Puts it in the old file's place, durably.
+    pub fn commit(self) -> io::Result<()> {
+        self.new.as_file().sync_all()?;
+        self.new.persist(&self.path)?;
+        File::open(folder_of(&self.path))?.sync_all()
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
+}
+
+/// Makes `path` hold what `write` writes, by a [`Replacement`].
+pub fn replace(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<()> {
+    let mut replacement = Replacement::create(path)?;
+    write(replacement.file())?;
+    replacement.commit()
 }
 
 #[cfg(test)]

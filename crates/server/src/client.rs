@@ -11,10 +11,12 @@ use redoubt_acl::User;
 use redoubt_commands::table::Command;
 use redoubt_config::{OutputLimit, OutputLimits, Permission};
 use redoubt_protocol::Version;
+use redoubt_replication::Offset;
 
 use crate::caching::Tracker;
 use crate::clock::Tick;
 use crate::net::Output;
+use crate::replication::{Role, Wishes};
 use crate::transactions::{Transaction, Watch};
 use crate::waiting::Wait;
 
@@ -107,6 +109,11 @@ pub(crate) struct Client {
     pub origin: Origin,
     pub phase: Phase,
     pub session: Session,
+    pub role: Role,
+    /// What it has said with REPLCONF, until it becomes a replica.
+    pub wishes: Option<Box<Wishes>>,
+    /// The place in the stream after its last write.
+    pub written_offset: Offset,
     pub wait: Option<Wait>,
     pub transaction: Option<Box<Transaction>>,
     pub watch: Watch,
@@ -138,6 +145,9 @@ impl Client {
             origin,
             phase: Phase::Open,
             session: Session { authenticated, ..Session::default() },
+            role: Role::Client,
+            wishes: None,
+            written_offset: 0,
             wait: None,
             transaction: None,
             watch: Watch::default(),
@@ -166,7 +176,12 @@ impl Client {
 
     #[inline]
     pub fn output_limit(&self, limits: &OutputLimits) -> OutputLimit {
-        if self.is_subscriber { limits.pubsub } else { limits.normal }
+        match self.role {
+            Role::Client if self.is_subscriber => limits.pubsub,
+            Role::Client => limits.normal,
+            // A replica's limit is on its part of the backlog, not on its queue.
+            Role::Primary | Role::Replica(_) => OutputLimit::default(),
+        }
     }
 
     /// The bytes of the commands that it has queued since MULTI.

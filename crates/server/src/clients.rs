@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
+use redoubt_config::OutputLimit;
 use slab::Slab;
 use tracing::{debug, warn};
 
@@ -97,23 +98,31 @@ impl Server {
         }
         debug!("Accepted {}", origin.peer);
         self.stats.connections_received += 1;
+        let handle = self.add_client(origin);
+        self.log_out(handle);
+        Ok(handle)
+    }
+
+    /// Adds a client that no user's rules bind.
+    pub fn add_client(&mut self, origin: Origin) -> Handle {
         let clients = &mut self.clients;
         clients.last_id += 1;
         let handle = Handle(clients.slots.insert(Client::new(
             clients.last_id,
             origin,
-            false,
+            true,
             self.clock.now(),
         )));
         clients.by_id.insert(clients.last_id, handle);
-        self.log_out(handle);
-        Ok(handle)
+        clients[handle].session.may_do_everything = true;
+        handle
     }
 
     /// Forgets a client at once, with any replies that it has not been sent.
     pub fn disconnect(&mut self, handle: Handle) {
         self.end_wait(handle);
         self.end_activities(handle);
+        self.forget_in_replication(handle);
         self.clients.account(handle, 0);
         let client = &mut self.clients[handle];
         if std::mem::replace(&mut client.phase, Phase::Closed) != Phase::Closed {
@@ -132,10 +141,10 @@ impl Server {
         self.update_followers();
     }
 
-    /// The bytes that a client takes.
+    /// The bytes that an ordinary client takes.
     pub fn client_memory(&self, handle: Handle) -> usize {
         let client = &self.clients[handle];
-        if client.phase == Phase::Closed {
+        if client.phase == Phase::Closed || !client.is_ordinary() {
             return 0;
         }
         let buffers =
@@ -150,11 +159,19 @@ impl Server {
 
     /// Disconnects a client whose queued output, with `unqueued` bytes more, breaks its limit.
     pub fn enforce_output_limit(&mut self, handle: Handle, unqueued: usize) {
+        let client = &self.clients[handle];
+        if client.is_ordinary() {
+            self.enforce_limit(
+                handle,
+                client.output_limit(&self.config.client_output_buffer_limit),
+                client.output.len() + unqueued,
+            );
+        }
+    }
+
+    /// Disconnects a client if `bytes` of unsent output break `limit`.
+    pub fn enforce_limit(&mut self, handle: Handle, limit: OutputLimit, bytes: usize) {
         let client = &mut self.clients[handle];
-        let (limit, bytes) = (
-            client.output_limit(&self.config.client_output_buffer_limit),
-            client.output.len() + unqueued,
-        );
         let is_over = |limit| limit > 0 && bytes >= limit;
         client.over_soft_limit =
             is_over(limit.soft).then(|| client.over_soft_limit.unwrap_or(self.clock.now()));
@@ -186,7 +203,8 @@ impl Server {
             let Some(handle) = self.clients.next_in_turn() else { break };
             let client = &self.clients[handle];
             self.stats.note_buffers(client.input_capacity, client.output.len());
-            let is_listening = client.is_subscriber || client.wait.is_some();
+            let is_listening =
+                client.is_subscriber || client.wait.is_some() || !client.is_ordinary();
             if self.config.timeout > 0
                 && !is_listening
                 && self.clock.since(client.last_active).as_secs() >= self.config.timeout

@@ -46,6 +46,8 @@ impl Server {
             self.make_room();
         }
         self.snapshot_slice();
+        self.replication_slice();
+        self.finish_shutdown_if_due();
         self.save_if_due();
         self.finish_background_work();
     }
@@ -57,6 +59,8 @@ impl Server {
         }
         self.end_lapsed_pauses();
         self.check_some_clients();
+        self.replication_tick();
+        self.finish_shutdown_if_due();
         self.stats.sample(&self.clock);
         self.save_if_due();
     }

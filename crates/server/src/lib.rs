@@ -20,6 +20,7 @@ mod messaging;
 mod net;
 mod pause;
 mod process;
+mod replication;
 mod saving;
 mod security;
 mod server;

@@ -18,6 +18,13 @@ use tracing_subscriber::registry::LookupSpan;
 /// The least severe [`LogLevel`] that is written.
 static THRESHOLD: AtomicU8 = AtomicU8::new(0);
 
+/// The letter after the process id: `M` for a primary, `S` for a replica.
+static ROLE: AtomicU8 = AtomicU8::new(b'M');
+
+pub(crate) fn set_role(letter: u8) {
+    ROLE.store(letter, Relaxed);
+}
+
 pub(crate) fn set_level(level: LogLevel) {
     THRESHOLD.store(level as u8, Relaxed);
 }
@@ -85,7 +92,7 @@ where
     ) -> fmt::Result {
         let time = jiff::Zoned::now();
         let (time, mark) = (time.strftime("%d %b %Y %H:%M:%S%.3f"), severity(event.metadata()).1);
-        write!(line, "{}:M {time} {mark} ", std::process::id())?;
+        write!(line, "{}:{} {time} {mark} ", std::process::id(), char::from(ROLE.load(Relaxed)))?;
         let mut message = String::new();
         cx.format_fields(Writer::new(&mut message), event)?;
         // Whatever text a message carries, it stays one line and cannot steer a terminal.

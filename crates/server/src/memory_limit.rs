@@ -53,14 +53,21 @@ pub(crate) fn eviction(config: &Config) -> Option<Eviction> {
 impl Server {
     /// The bytes that do not count against `maxmemory`, because evicting keys would add to them.
     pub fn memory_not_counted(&self) -> usize {
-        self.snapshot_bytes()
+        self.snapshot_bytes() + self.replica_buffer_bytes()
     }
 
     #[inline]
     pub fn is_over_memory_limit(&self) -> bool {
         let limit = self.config.maxmemory as usize;
+        let (used, is_exempt) = (
+            redoubt_allocator::used_bytes(),
+            self.replication.is_replica() && self.config.replica_ignore_maxmemory,
+        );
         limit > 0
-            && redoubt_allocator::used_bytes().saturating_sub(self.memory_not_counted()) > limit
+            && used > limit
+            && !is_exempt
+            && !self.is_loading()
+            && used.saturating_sub(self.memory_not_counted()) > limit
     }
 
     /// Evicts keys until the memory is within its limit, or the time that the tenacity allows is up.
@@ -142,7 +149,7 @@ impl Server {
         while total > limit
             && let Some((memory, handle)) = sizes.pop()
         {
-            if !self.clients[handle].session.no_evict {
+            if memory > 0 && !self.clients[handle].session.no_evict {
                 info!("Evicting client: {}", self.describe_client(handle));
                 self.stats.evicted_clients += 1;
                 self.disconnect(handle);

@@ -21,6 +21,8 @@ pub(crate) enum Scope {
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(crate) enum Purpose {
     ClientPause,
+    Failover,
+    Shutdown,
 }
 
 #[derive(Default)]
@@ -58,11 +60,13 @@ impl Server {
     }
 
     pub fn update_expiry_mode(&mut self) {
-        self.keyspace.set_expiry_mode(if self.pauses.is_empty() {
-            ExpiryMode::Remove
-        } else {
-            ExpiryMode::Hide
-        });
+        self.keyspace.set_expiry_mode(
+            if self.pauses.is_empty() && !self.replication.is_replica() {
+                ExpiryMode::Remove
+            } else {
+                ExpiryMode::Hide
+            },
+        );
     }
 
     /// Postpones a request with these flags if a pause holds it back, and tells whether one does.

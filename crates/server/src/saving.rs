@@ -99,7 +99,9 @@ impl Server {
             compression: self.config.rdbcompression,
             checksum: self.config.rdbchecksum,
         };
-        Preamble::new(&self.keyspace, &options)
+        let mut preamble = Preamble::new(&self.keyspace, &options);
+        preamble.aux = self.replication_aux();
+        preamble
     }
 
     pub fn rdb_path(&self) -> PathBuf {
@@ -124,6 +126,7 @@ impl Server {
             warn!("Cancelling the background save.");
             drop(writer.join());
             self.saving.started = None;
+            self.send_saved_snapshot(false);
         }
     }
 
@@ -135,7 +138,7 @@ impl Server {
         }
     }
 
-    fn start_background_save(&mut self) -> io::Result<()> {
+    pub fn start_background_save(&mut self) -> io::Result<()> {
         let (path, preamble, changes) =
             (self.rdb_path(), self.rdb_preamble(), self.keyspace.changes());
         let write = move |feed: &mut Feed| {
@@ -157,6 +160,7 @@ impl Server {
     fn end_background_save(&mut self, outcome: &io::Result<()>, changes: u64) {
         self.saving.last_duration = self.saving.started.take().map(|start| self.clock.since(start));
         self.note_save(outcome, changes);
+        self.send_saved_snapshot(outcome.is_ok());
         if outcome.is_ok() {
             info!("Background saving terminated with success");
         } else {

@@ -24,6 +24,7 @@ use crate::loading::Loading;
 use crate::memory_limit::MemoryLimit;
 use crate::net::{Listeners, Scratch, Tls};
 use crate::pause::Pauses;
+use crate::replication::Replication;
 use crate::saving::Saving;
 use crate::security::Security;
 use crate::shutdown::Stop;
@@ -70,6 +71,7 @@ pub(crate) struct Server {
     /// This server as a node, in cluster mode.
     pub cluster: Option<cluster::Node>,
     pub loading: Option<Loading>,
+    pub replication: Replication,
     pub saving: Saving,
     pub stats: Stats,
     pub stop: Stop,
@@ -88,6 +90,7 @@ impl Server {
         *keyspace.settings_mut() = keyspace_settings(&config);
         Self {
             run_id: (0..20).map(|_| format!("{:02x}", rng.random::<u8>())).collect(),
+            replication: Replication::new(&clock, &mut rng),
             saving: Saving::new(&clock),
             stats: Stats::new(),
             commands: Commands::new(),
@@ -127,6 +130,11 @@ impl Server {
     pub fn update_time(&mut self) {
         self.clock.update();
         self.keyspace.set_now(self.clock.unix_ms());
+    }
+
+    /// `master` or `slave`.
+    pub fn role(&self) -> &'static str {
+        if self.replication.is_replica() { "slave" } else { "master" }
     }
 
     /// `standalone` or `cluster`.

@@ -4,18 +4,36 @@ use std::fs;
 use std::io;
 use std::task::{Context, Poll, Waker};
 
+use redoubt_commands::Error;
 use redoubt_config::ShutdownFlags;
+use redoubt_keyspace::Deadline;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tracing::{info, warn};
 
+use crate::client::Client;
+use crate::pause::{Purpose, Scope};
 use crate::process;
 use crate::server::{Server, Shared};
+use crate::waiting::{Cause, Wait};
+
+pub(crate) const FAILED: Error = Error::Invalid("Errors trying to SHUTDOWN. Check logs.");
+
+/// What has come of asking the server to stop.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub(crate) enum Shutdown {
+    Done,
+    /// It will be tried once the replicas have every write.
+    Waiting,
+    Failed,
+}
 
 /// Whether the server has decided to exit. From then on no command runs.
 #[derive(Default)]
 pub(crate) struct Stop {
     is_requested: bool,
     main_task: Option<Waker>,
+    /// A shutdown that waits for the replicas to catch up, and until when.
+    pending: Option<(ShutdownFlags, Deadline)>,
 }
 
 impl Stop {
@@ -57,7 +75,7 @@ impl Signals {
                 _ = self.terminate.recv() => ("SIGTERM", shared.borrow().config.shutdown_on_sigterm),
             };
             warn!("Received {name} scheduling shutdown...");
-            if !shared.borrow_mut().shut_down(flags) {
+            if shared.borrow_mut().shut_down(flags) == Shutdown::Failed {
                 warn!(
                     "Errors trying to shut down the server. Check the logs for more information."
                 );
@@ -67,11 +85,56 @@ impl Signals {
 }
 
 impl Server {
+    /// Stops, after giving the replicas up to `shutdown-timeout` to catch up while writes are paused.
+    pub fn shut_down(&mut self, flags: ShutdownFlags) -> Shutdown {
+        info!("User requested shutdown...");
+        self.update_time();
+        let timeout = self.config.shutdown_timeout as i64 * 1000;
+        if flags.contains(ShutdownFlags::NOW) || timeout == 0 || self.have_replicas_caught_up() {
+            return if self.finish_shutdown(flags) { Shutdown::Done } else { Shutdown::Failed };
+        }
+        info!("Waiting for replicas before shutting down.");
+        self.stop.pending = Some((flags, Deadline(self.clock.unix_ms() + timeout)));
+        self.start_pause(Purpose::Shutdown, Scope::Writes, Deadline(i64::MAX));
+        self.request_acks();
+        Shutdown::Waiting
+    }
+
+    pub fn finish_shutdown_if_due(&mut self) {
+        if let Some((flags, deadline)) = self.stop.pending
+            && (self.have_replicas_caught_up() || deadline.has_passed(self.clock.unix_ms()))
+            && !self.finish_shutdown(flags)
+        {
+            warn!("Errors trying to shut down the server. Check the logs for more information.");
+        }
+    }
+
+    /// The milliseconds that a shutdown will still wait, if one is waiting.
+    pub fn shutdown_delay(&self) -> Option<i64> {
+        self.stop.pending.map(|(_, deadline)| deadline.remaining(self.clock.unix_ms()))
+    }
+
+    /// Gives up a shutdown that is waiting, and tells whether there was one.
+    pub fn abort_shutdown(&mut self) -> bool {
+        let was_pending = self.stop.pending.take().is_some();
+        if was_pending {
+            info!("Shutdown manually aborted.");
+            self.end_pause(Purpose::Shutdown);
+            let is_waiting = |(_, client): &(_, &Client)| {
+                matches!(client.wait, Some(Wait { cause: Cause::Shutdown, .. }))
+            };
+            let waiting: Vec<_> =
+                self.clients.iter().filter(is_waiting).map(|(handle, _)| handle).collect();
+            waiting.into_iter().for_each(|handle| self.give_up_waiting(handle, Some(&FAILED)));
+        }
+        was_pending
+    }
+
     /// Saves if `flags` or the rules ask for it, and tells whether the server will now exit. It
     /// will not if that would lose data, unless forced.
     #[must_use]
-    pub fn shut_down(&mut self, flags: ShutdownFlags) -> bool {
-        info!("User requested shutdown...");
+    fn finish_shutdown(&mut self, flags: ShutdownFlags) -> bool {
+        self.log_replica_lag();
         self.cancel_background_save();
         let by_rule = !self.config.save.is_empty() && !flags.contains(ShutdownFlags::NOSAVE);
         if !self.is_loading() && (by_rule || flags.contains(ShutdownFlags::SAVE)) {
@@ -80,6 +143,7 @@ impl Server {
             if self.save().is_err() {
                 if !flags.contains(ShutdownFlags::FORCE) {
                     warn!("Error trying to save the DB, can't exit.");
+                    self.abort_shutdown();
                     return false;
                 }
                 warn!("Error trying to save the DB. Exit anyway.");
@@ -95,7 +159,7 @@ impl Server {
             let _ = fs::remove_file(&self.config.unixsocket);
         }
         warn!("Redis is now ready to exit, bye bye...");
-        self.stop.is_requested = true;
+        (self.stop.is_requested, self.stop.pending) = (true, None);
         self.stop.main_task.take().into_iter().for_each(Waker::wake);
         true
     }

@@ -30,6 +30,8 @@ const MIN_CHANGE_LIMIT: usize = 16 << 20;
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(crate) enum Purpose {
     RdbFile,
+    /// A full sync that does not touch the disk.
+    Replicas,
 }
 
 /// Called on the data thread when a snapshot's writer has returned, unless it was cancelled.

@@ -11,6 +11,7 @@ use tokio::task::spawn_local;
 use tracing::{info, warn};
 
 use crate::loading;
+use crate::replication::{self, Cause};
 use crate::server::{Server, Shared};
 use crate::shutdown::Signals;
 use crate::{REDIS_VERSION, VERSION, cluster, cron, log, net, process};
@@ -85,6 +86,12 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
     info!("Server initialized");
     server.stats.startup_memory = server.stats.measure_memory();
 
+    if let Some(primary) = server.config.replicaof.clone() {
+        if server.config.cluster_enabled {
+            return Err(io::Error::other("replicaof directive not allowed in cluster mode").into());
+        }
+        server.become_replica(primary, Cause::Configuration);
+    }
     let shared: Shared = Rc::new(RefCell::new(server));
     spawn_local(net::accept_connections(shared.clone()));
     spawn_local(cron::run(shared.clone()));
@@ -99,6 +106,8 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
     {
         let server = &mut *shared.borrow_mut();
         server.update_followers();
+        server.replication.started_empty =
+            server.keyspace.databases().iter().all(|database| database.is_empty());
         if let Some(node) = &mut server.cluster {
             node.claim_loaded_slots(&server.keyspace)?;
         }
@@ -107,6 +116,7 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
     if let Some(driver) = cluster_driver {
         spawn_local(driver.run(shared.clone()));
     }
+    spawn_local(replication::follow_primaries(shared.clone()));
     stopped.await;
     Ok(())
 }
@@ -120,7 +130,8 @@ async fn load_data(shared: &Shared) -> Result<(), StartError> {
         opened => opened.map_err(failure)?,
     };
 
-    loading::load_rdb(shared, file, false).await.map_err(failure)?;
+    let report = loading::load_rdb(shared, file, false).await.map_err(failure)?;
+    shared.borrow_mut().resume_from(&report);
     info!("DB loaded from disk: {:.3} seconds", shared.borrow().clock.since(start).as_secs_f64());
     Ok(())
 }

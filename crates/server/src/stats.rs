@@ -21,6 +21,17 @@ pub(crate) struct CommandStats {
     pub failed: u64,
 }
 
+#[derive(Clone, Copy, Default)]
+pub(crate) struct ReplicationStats {
+    pub full_syncs: u64,
+    pub partial_syncs: u64,
+    pub refused_partial_syncs: u64,
+    pub unexpected_errors: u64,
+    /// The parts of all input and output that were snapshots or the stream.
+    pub input_bytes: u64,
+    pub output_bytes: u64,
+}
+
 /// The running totals at one moment, and the peaks since the moment before.
 #[derive(Clone, Copy)]
 pub(crate) struct Sample {
@@ -28,6 +39,7 @@ pub(crate) struct Sample {
     pub commands: u64,
     pub input_bytes: u64,
     pub output_bytes: u64,
+    pub replication: ReplicationStats,
     largest_buffers: (usize, usize),
 }
 
@@ -45,6 +57,7 @@ pub(crate) struct Stats {
     /// By [`redoubt_acl::Reason`].
     pub access_denied: [u64; 4],
     pub over_memory_limit: Duration,
+    pub replication: ReplicationStats,
     pub reads: u64,
     pub writes: u64,
     pub input_bytes: u64,
@@ -79,6 +92,11 @@ impl Stats {
     pub fn count_write(&mut self, bytes: usize) {
         self.writes += 1;
         self.output_bytes += bytes as u64;
+    }
+
+    pub fn count_snapshot_input(&mut self, bytes: usize) {
+        self.input_bytes += bytes as u64;
+        self.replication.input_bytes += bytes as u64;
     }
 
     /// Counts an error reply under its first word.
@@ -131,6 +149,7 @@ impl Stats {
             commands: self.total_commands(),
             input_bytes: self.input_bytes,
             output_bytes: self.output_bytes,
+            replication: self.replication,
             largest_buffers: std::mem::take(&mut self.largest_buffers),
         });
     }

@@ -12,6 +12,7 @@ use tokio::time::Instant;
 use crate::clients::Handle;
 use crate::hosted::Bindings;
 use crate::net;
+use crate::replication::AckWait;
 use crate::server::Server;
 
 pub(crate) const BINDINGS: Bindings = &[("client|unblock", unblock)];
@@ -25,6 +26,9 @@ pub(crate) struct Wait {
 
 pub(crate) enum Cause {
     Keys(Box<KeyWait>),
+    Acks(AckWait),
+    /// It has sent SHUTDOWN, which waits for the replicas.
+    Shutdown,
     /// Its next request may not run yet, and is presented again afterwards.
     Postponed,
 }
@@ -81,6 +85,11 @@ impl Waiting {
 }
 
 impl Wait {
+    /// Whether it is in a blocking command, which can be ended from outside.
+    pub fn is_blocked(&self) -> bool {
+        matches!(self.cause, Cause::Keys(_) | Cause::Acks(_))
+    }
+
     pub fn for_keys(&self) -> Option<&KeyWait> {
         if let Cause::Keys(wait) = &self.cause { Some(wait) } else { None }
     }
@@ -141,9 +150,16 @@ impl Server {
         let wait = client.wait.take()?;
         (client.has_backlog, client.last_active) = (true, self.clock.now());
         client.waker.wake_by_ref();
-        let Cause::Keys(wait) = wait.cause else {
-            self.waiting.postponed.retain(|&other| other != handle);
-            return None;
+        let wait = match wait.cause {
+            Cause::Keys(wait) => wait,
+            Cause::Acks(_) => {
+                self.stop_waiting_for_acks(handle);
+                return None;
+            }
+            Cause::Postponed | Cause::Shutdown => {
+                self.waiting.postponed.retain(|&other| other != handle);
+                return None;
+            }
         };
         for key in &wait.block.keys {
             self.waiting.queues.leave(wait.db, key, wait.ticket);
@@ -160,19 +176,23 @@ impl Server {
         }
     }
 
-    /// Answers a client that waits for keys with `error`, or as if its time were up.
+    /// Answers a waiting client with `error`, or as if its time were up.
     pub fn give_up_waiting(&mut self, handle: Handle, error: Option<&Error>) {
-        let Some(wait) = self.end_wait(handle) else { return };
-        self.count_call(handle, wait.command, &borrowed(&wait.args), wait.nanos);
-        self.update_followers();
+        let Some(Wait { cause, .. }) = &self.clients[handle].wait else { return };
+        let acks = if let Cause::Acks(wait) = *cause { Some(self.ack_reply(wait)) } else { None };
+        if let Some(wait) = self.end_wait(handle) {
+            self.count_call(handle, wait.command, &borrowed(&wait.args), wait.nanos);
+            self.stats.commands[wait.command.id].failed += u64::from(error.is_some());
+            self.update_followers();
+        }
         if let Some(error) = error {
-            self.stats.commands[wait.command.id].failed += 1;
             self.stats.count_error(&error.text());
         }
         if self.clients[handle].session.reply_mode.advance() {
-            self.deliver_with(handle, |reply| match error {
-                Some(error) => reply.error(error.text()),
-                None => reply.null_array(),
+            self.deliver_with(handle, |reply| match (error, acks) {
+                (Some(error), _) => reply.error(error.text()),
+                (None, Some(acks)) => acks(reply),
+                (None, None) => reply.null_array(),
             });
         }
     }
@@ -213,7 +233,7 @@ impl Server {
             Ok(()) => _ = server.call(handle, command, &args, server.clock.tick(), Some(wait)),
             Err(error) => server.reject(handle, Some(command), &error),
         });
-        self.commit_effects(true);
+        self.commit_effects_of(handle, true);
         let client = &mut self.clients[handle];
         if client.wait.is_none() {
             client.session.reply_mode.advance();
@@ -249,12 +269,8 @@ fn unblock(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
         Some(b"error") => Some(Error::coded("UNBLOCKED client unblocked via CLIENT UNBLOCK")),
         Some(_) => return Err(Error::Invalid("CLIENT UNBLOCK reason should be TIMEOUT or ERROR")),
     };
-    let can_give_up = |&handle: &Handle| {
-        server.clients[handle]
-            .wait
-            .as_ref()
-            .is_some_and(|wait| !matches!(wait.cause, Cause::Postponed))
-    };
+    let can_give_up =
+        |&handle: &Handle| server.clients[handle].wait.as_ref().is_some_and(Wait::is_blocked);
     let target = server.clients.find(id.integer()? as u64).filter(can_give_up);
     if let Some(target) = target {
         server.give_up_waiting(target, error.as_ref());

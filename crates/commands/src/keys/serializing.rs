@@ -57,6 +57,7 @@ impl Options {
 pub fn restore(cx: &mut Context, mut args: Args) -> Outcome {
     let [key, ttl, serialized] = args.take()?;
     let (options, settings, now) = (Options::read(args)?, *cx.db.settings(), cx.db.now());
+    let expiry_time = cx.db.expiry_time();
     let place = cx.db.place(key);
     if place.exists() && !options.replaces {
         return Err(Error::coded("BUSYKEY Target key name already exists."));
@@ -71,7 +72,7 @@ pub fn restore(cx: &mut Context, mut args: Args) -> Outcome {
     let value = payload::restore(serialized, settings.limits, &mut text)?;
     cx.reply.ok();
 
-    if deadline.is_some_and(|deadline| deadline.remaining(now) == 0) {
+    if deadline.is_some_and(|deadline| deadline.remaining(expiry_time) == 0) {
         if place.remove(Event::Del, settings.free_replaced) {
             cx.effects.record(&[b"DEL", key]);
         }

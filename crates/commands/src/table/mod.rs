@@ -42,6 +42,8 @@ fn families() -> Vec<(Group, Vec<Command>)> {
         (Group::Connection, hosted::connection::rows()),
         (Group::PubSub, hosted::pubsub::rows()),
         (Group::Transactions, hosted::transactions::rows()),
+        (Group::Server, hosted::replication::rows()),
+        (Group::Connection, hosted::replication::waiting_rows()),
         (Group::Server, databases::rows()),
         (Group::Server, hosted::server::rows()),
         (Group::Server, hosted::security::rows()),

@@ -46,6 +46,8 @@ const BUCKETS_PER_CHECK: usize = 16;
 pub enum Scope<'a> {
     /// Those of all databases.
     Everything,
+    /// None.
+    Nothing,
     /// Those of these slots, under [`Layout::PerSlot`].
     Slots(&'a [RangeInclusive<Slot>]),
 }
@@ -208,6 +210,7 @@ impl Keyspace {
                     .map(|slot| ranges.iter().any(|range| range.contains(&slot)))
                     .collect::<Vec<_>>(),
             ),
+            Scope::Nothing => Some(vec![false; self.databases[0].tables.len()]),
             _ => None,
         };
         for (db, database) in self.databases.iter_mut().enumerate() {

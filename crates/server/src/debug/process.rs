@@ -41,3 +41,9 @@ pub(super) fn pause_cron(server: &mut Server, _: Handle, mut args: Args) -> Outc
     server.reply.ok();
     Ok(())
 }
+
+pub(super) fn change_repl_id(server: &mut Server, _: Handle, _: Args) -> Outcome {
+    server.forget_history();
+    server.reply.ok();
+    Ok(())
+}

@@ -50,6 +50,36 @@ impl Server {
             Some(_) if transactions::is_never_queued(command) => {}
             Some(_) => admission = Admission::Queue,
         }
+        if !client.is_primary() {
+            self.admit_by_state(handle, command, args, flags)?;
+        }
+        if !self.pauses.is_empty()
+            && self.clients[handle].replica().is_none()
+            && self.postpone_if_paused(handle, flags)
+        {
+            return Ok(Admission::Postpone);
+        }
+        if self.keyspace.is_snapshotting()
+            && matches!(admission, Admission::Run)
+            && flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE)
+            && self.postpone_for_snapshot(handle, command, args)
+        {
+            return Ok(Admission::Postpone);
+        }
+        Ok(admission)
+    }
+
+    /// Refuses what the state of the server or of the connection rules out. A primary's stream is
+    /// not asked: it has happened already.
+    #[inline]
+    fn admit_by_state(
+        &self,
+        handle: Handle,
+        command: &Command,
+        args: &[&[u8]],
+        flags: Flags,
+    ) -> Outcome {
+        let client = &self.clients[handle];
         if let Some(node) = &self.cluster {
             node.route(command, args)?;
         }
@@ -66,17 +96,15 @@ impl Server {
         if self.loading.is_some() {
             self.admit_while_loading(flags)?;
         }
-        if !self.pauses.is_empty() && self.postpone_if_paused(handle, flags) {
-            return Ok(Admission::Postpone);
+        if self.has_role_limits() {
+            self.admit_by_role(flags)?;
         }
-        if self.keyspace.is_snapshotting()
-            && matches!(admission, Admission::Run)
-            && flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE)
-            && self.postpone_for_snapshot(handle, command, args)
+        if !client.is_ordinary()
+            && flags.intersects(Flags::READONLY | Flags::WRITE | Flags::MAY_REPLICATE)
         {
-            return Ok(Admission::Postpone);
+            return Err(Error::Invalid("Replica can't interact with the keyspace"));
         }
-        Ok(admission)
+        Ok(())
     }
 
     /// The error for a request that names no command. An HTTP request, which a web page can make a

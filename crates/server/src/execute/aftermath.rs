@@ -20,6 +20,7 @@ impl Server {
             || !self.waiting.is_empty()
             || !self.watches.is_empty()
             || self.tracking.is_in_use()
+            || self.is_writable_replica()
             || self.is_notifying();
         self.keyspace.journal().set_enabled(self.is_followed);
     }
@@ -70,6 +71,11 @@ impl Server {
             self.spoil_watches(db, key, event);
             self.invalidate_caches(key, author.filter(|_| !is_by_server));
         }
+        if self.is_writable_replica()
+            && author.is_some_and(|author| self.clients[author].is_ordinary())
+        {
+            self.note_own_deadline(db, key);
+        }
         if event != Event::KeyMiss {
             self.waiting.note_change(db, key);
         }
@@ -84,7 +90,8 @@ impl Server {
     /// What is left to do once a client's request has its reply.
     pub(super) fn finish_request(&mut self, handle: Handle, command: Option<&Command>) {
         // These two remove expired keys of any slot, which no transaction may span.
-        self.commit_effects(
+        self.commit_effects_of(
+            handle,
             command.is_none_or(|command| !matches!(command.name, "scan" | "randomkey")),
         );
         self.end_caching_choice(handle, command);
@@ -107,5 +114,16 @@ impl Server {
     #[inline]
     pub fn commit_effects(&mut self, atomic: bool) {
         self.effect_log.commit(atomic);
+        self.stream_effects();
+    }
+
+    /// Closes the open unit of effects, which a client's command has made.
+    #[inline]
+    pub fn commit_effects_of(&mut self, handle: Handle, atomic: bool) {
+        let before = self.replication.offset();
+        self.commit_effects(atomic);
+        if self.replication.offset() > before {
+            self.clients[handle].written_offset = self.replication.offset();
+        }
     }
 }

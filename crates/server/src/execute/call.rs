@@ -77,6 +77,9 @@ impl Server {
             self.stats.commands[command.id].failed += 1;
             self.reply.truncate(mark);
             self.write_error(&error);
+            if self.clients[client].is_primary() {
+                self.note_divergence(Some(command), &error);
+            }
         }
         if self.is_followed {
             self.pass_on_changes(Some(client));
@@ -84,7 +87,7 @@ impl Server {
             self.remember_reads(client, command, args);
         }
         match self.running.block.take() {
-            Some(block) if self.running.depth == 0 => {
+            Some(block) if self.running.depth == 0 && self.clients[client].is_ordinary() => {
                 self.reply.truncate(mark);
                 self.wait_for_keys(client, command, args, block, nanos, retry);
             }

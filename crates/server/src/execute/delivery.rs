@@ -35,7 +35,9 @@ impl Server {
     #[inline]
     pub fn end_reply(&mut self, handle: Handle, mark: Mark) {
         let client = &self.clients[handle];
-        if client.session.reply_mode != ReplyMode::On && !self.delivery.is_message {
+        if (client.session.reply_mode != ReplyMode::On && !self.delivery.is_message)
+            || !client.is_ordinary()
+        {
             self.reply.truncate(mark);
         }
         self.delivery.answering = None;

@@ -18,6 +18,8 @@ use crate::clock::Tick;
 use crate::server::Server;
 
 const BATCH: usize = 16;
+/// The longest key that an entry can hold.
+const MAX_BULK: usize = u32::MAX as usize;
 /// The most keys of a batch that are prefetched.
 const MAX_PROBES: usize = 128;
 /// Replies beyond this size are sent before more commands run.
@@ -46,8 +48,9 @@ struct Request {
 }
 
 /// The progress of one turn.
-struct Turn {
+struct Turn<'a> {
     client: Handle,
+    input: &'a [u8],
     consumed: usize,
     started: Tick,
     /// When the last command ended, and so the next begins.
@@ -66,7 +69,7 @@ impl Server {
         self.update_time();
         let now = self.clock.now();
         self.clients[client].last_active = now;
-        let mut turn = Turn { client, consumed: 0, started: now, latest: now };
+        let mut turn = Turn { client, input, consumed: 0, started: now, latest: now };
         let mut args = std::mem::take(&mut self.scratch.args);
         let halt = loop {
             args.clear();
@@ -103,7 +106,11 @@ impl Server {
     #[inline]
     fn request_limits(&self, client: Handle) -> RequestLimits {
         RequestLimits {
-            max_bulk_len: self.config.proto_max_bulk_len.min(u32::MAX as usize),
+            max_bulk_len: if self.clients[client].is_primary() {
+                MAX_BULK
+            } else {
+                self.config.proto_max_bulk_len.min(MAX_BULK)
+            },
             authenticated: !self.needs_auth(client),
         }
     }
@@ -169,6 +176,9 @@ impl Server {
                 return Some(Halt::Stopped);
             };
             turn.latest = end;
+        }
+        if self.clients[turn.client].is_primary() {
+            self.pass_on_stream(turn.client, &turn.input[turn.consumed..][..len]);
         }
         turn.consumed += len;
         if !self.can_run(turn.client) {

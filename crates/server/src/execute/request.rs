@@ -2,6 +2,7 @@
 
 use redoubt_commands::Error;
 use redoubt_commands::table::Command;
+use redoubt_keyspace::ExpiryMode;
 
 use super::admission::Admission;
 use crate::client::ReplyMode;
@@ -36,6 +37,11 @@ impl Server {
         };
         let mut end = start;
         match admission {
+            Ok((command, Admission::Run)) if self.clients[handle].is_primary() => {
+                self.keyspace.set_expiry_mode(ExpiryMode::Ignore);
+                end = self.call(handle, command, args, start, None);
+                self.update_expiry_mode();
+            }
             Ok((command, Admission::Run)) => end = self.call(handle, command, args, start, None),
             Ok((command, Admission::Queue)) => self.queue_in_transaction(handle, command, args),
             Ok((_, Admission::Postpone)) => {
@@ -60,6 +66,9 @@ impl Server {
     /// Answers a request that may not run.
     #[cold]
     pub fn reject(&mut self, handle: Handle, command: Option<&Command>, error: &Error) {
+        if self.clients[handle].is_primary() {
+            self.note_divergence(command, error);
+        }
         if let Some(command) = command {
             self.stats.commands[command.id].rejected += 1;
         }

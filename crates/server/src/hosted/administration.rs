@@ -1,4 +1,4 @@
-//! The time, the role, and stopping.
+//! The time, and stopping.
 
 use redoubt_commands::{Args, Error, Outcome};
 use redoubt_config::ShutdownFlags;
@@ -6,8 +6,10 @@ use redoubt_config::ShutdownFlags;
 use super::Bindings;
 use crate::clients::Handle;
 use crate::server::Server;
+use crate::shutdown::{FAILED, Shutdown};
+use crate::waiting::{Cause, Wait};
 
-pub(super) const BINDINGS: Bindings = &[("time", time), ("role", role), ("shutdown", shutdown)];
+pub(super) const BINDINGS: Bindings = &[("time", time), ("shutdown", shutdown)];
 
 fn time(server: &mut Server, _: Handle, _: Args) -> Outcome {
     let now = server.clock.unix();
@@ -15,15 +17,7 @@ fn time(server: &mut Server, _: Handle, _: Args) -> Outcome {
     Ok(())
 }
 
-fn role(server: &mut Server, _: Handle, _: Args) -> Outcome {
-    server.reply.array(3);
-    server.reply.bulk("master");
-    server.reply.integer(0);
-    server.reply.array(0);
-    Ok(())
-}
-
-fn shutdown(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+fn shutdown(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
     let (mut flags, mut abort) = (ShutdownFlags::empty(), false);
     while let Some(option) = args.keyword() {
         match &*option {
@@ -39,12 +33,19 @@ fn shutdown(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
         return Err(Error::Syntax);
     }
     if abort {
-        return Err(Error::Invalid("No shutdown in progress."));
+        if !server.abort_shutdown() {
+            return Err(Error::Invalid("No shutdown in progress."));
+        }
+        server.reply.ok();
+        return Ok(());
     }
     // Success has no reply: the client sees its connection close.
-    if server.shut_down(flags) {
-        Ok(())
-    } else {
-        Err(Error::Invalid("Errors trying to SHUTDOWN. Check logs."))
+    match server.shut_down(flags) {
+        Shutdown::Done => {}
+        Shutdown::Waiting => {
+            server.clients[client].wait = Some(Wait { cause: Cause::Shutdown, until: None })
+        }
+        Shutdown::Failed => return Err(FAILED),
     }
+    Ok(())
 }

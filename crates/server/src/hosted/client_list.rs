@@ -8,6 +8,7 @@ use super::Bindings;
 use crate::caching::Mode;
 use crate::client::{Address, Client, Phase};
 use crate::clients::Handle;
+use crate::replication::Role;
 use crate::server::Server;
 
 pub(super) const BINDINGS: Bindings =
@@ -34,7 +35,12 @@ impl ClientType {
     }
 
     fn of(client: &Client) -> Self {
-        if client.is_subscriber { Self::PubSub } else { Self::Normal }
+        match client.role {
+            Role::Primary => Self::Primary,
+            Role::Replica(_) => Self::Replica,
+            Role::Client if client.is_subscriber => Self::PubSub,
+            Role::Client => Self::Normal,
+        }
     }
 }
 
@@ -52,6 +58,8 @@ impl Server {
         let (watched, queued_bytes, redirect) =
             (client.watch.keys.len(), client.queued_bytes(), client.redirect_number());
         let flags = [
+            (client.replica().is_some(), 'S'),
+            (client.is_primary(), 'M'),
             (client.is_subscriber, 'P'),
             (client.transaction.is_some(), 'x'),
             (client.wait.is_some(), 'b'),
@@ -84,7 +92,7 @@ impl Server {
             client.input_len,
             client.input_capacity - client.input_len,
             output.chunk_count(),
-            output.allocated_bytes(),
+            output.allocated_bytes() + self.unsent_stream_bytes(client),
             self.client_memory(handle),
             if output.is_empty() { "r" } else { "rw" },
             client.last_command.map_or("NULL", |command| command.name),

@@ -80,7 +80,8 @@ fn hello(server: &mut Server, handle: Handle, mut args: Args) -> Outcome {
         ));
     }
 
-    let mode = server.mode();
+    let (mode, role) =
+        (server.mode(), if server.replication.is_replica() { "replica" } else { "master" });
     let (client, reply) = (&mut server.clients[handle], &mut server.reply);
     client.session.version = version;
     if let Some(name) = name {
@@ -92,12 +93,15 @@ fn hello(server: &mut Server, handle: Handle, mut args: Args) -> Outcome {
     reply.count(version as usize);
     reply.bulk("id");
     reply.count(client.id as usize);
-    ["mode", mode, "role", "master", "modules"].iter().for_each(|word| reply.bulk(word));
+    ["mode", mode, "role", role, "modules"].iter().for_each(|word| reply.bulk(word));
     reply.array(0);
     Ok(())
 }
 
 fn reset(server: &mut Server, client: Handle, _: Args) -> Outcome {
+    if !server.clients[client].is_ordinary() {
+        return Err(Error::Invalid("can only reset normal client connections"));
+    }
     server.end_activities(client);
     server.clients[client].session = Session::default();
     server.log_out(client);

@@ -39,5 +39,8 @@ pub(crate) fn bindings() -> Vec<(&'static str, HostedHandler)> {
         &crate::cluster::BINDINGS.concat(),
         &crate::security::BINDINGS.concat(),
     ]
-    .concat()
+    .iter()
+    .chain(&crate::replication::BINDINGS)
+    .flat_map(|bindings| bindings.iter().copied())
+    .collect()
 }

@@ -10,7 +10,7 @@ use crate::server::Server;
 
 pub(super) fn clients(server: &mut Server, report: &mut Report) {
     let (input, output) = server.stats.recent_largest_buffers();
-    report.field("connected_clients", server.clients.len());
+    report.field("connected_clients", server.clients.len() - server.replication.replica_count());
     report.field("maxclients", server.config.maxclients);
     report.field("client_recent_max_input_buffer", input);
     report.field("client_recent_max_output_buffer", output);
@@ -46,6 +46,21 @@ pub(super) fn stats(server: &mut Server, report: &mut Report) {
         "instantaneous_output_kbps",
         stats.rate(clock, |sample| sample.output_bytes) / 1024.0,
     );
+    let replication = stats.replication;
+    report.field("total_net_repl_input_bytes", replication.input_bytes);
+    report.field("total_net_repl_output_bytes", replication.output_bytes);
+    report.decimal(
+        "instantaneous_input_repl_kbps",
+        stats.rate(clock, |sample| sample.replication.input_bytes) / 1024.0,
+    );
+    report.decimal(
+        "instantaneous_output_repl_kbps",
+        stats.rate(clock, |sample| sample.replication.output_bytes) / 1024.0,
+    );
+    report.field("sync_full", replication.full_syncs);
+    report.field("sync_partial_ok", replication.partial_syncs);
+    report.field("sync_partial_err", replication.refused_partial_syncs);
+    report.field("unexpected_error_replies", replication.unexpected_errors);
     report.field("rejected_connections", stats.rejected_connections);
     report.field("expired_keys", keys.expired_keys);
     report.decimal("expired_stale_perc", keys.stale_share * 100.0);

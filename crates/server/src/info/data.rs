@@ -1,4 +1,4 @@
-//! The sections about the data and its copies.
+//! The sections about the data and its files.
 
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ pub(super) fn persistence(server: &mut Server, report: &mut Report) {
     report.decimal("current_fork_perc", 100.0 * written as f64 / total.max(1) as f64);
     report.field("current_save_keys_processed", written);
     report.field("current_save_keys_total", total);
-    report.flag("rdb_bgsave_in_progress", server.is_saving());
+    report.flag("rdb_bgsave_in_progress", server.is_saving() || server.is_syncing_diskless());
     report.field("rdb_last_bgsave_time_sec", seconds(saving.last_duration));
     report.field(
         "rdb_current_bgsave_time_sec",
@@ -30,12 +30,6 @@ pub(super) fn persistence(server: &mut Server, report: &mut Report) {
     report.flag("aof_enabled", server.config.appendonly);
     report.flag("aof_rewrite_in_progress", false);
     report.flag("aof_rewrite_scheduled", false);
-}
-
-pub(super) fn replication(_: &mut Server, report: &mut Report) {
-    report.field("role", "master");
-    report.field("connected_slaves", 0);
-    report.field("master_repl_offset", 0);
 }
 
 pub(super) fn keyspace(server: &mut Server, report: &mut Report) {

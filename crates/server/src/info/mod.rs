@@ -24,7 +24,7 @@ const SECTIONS: &[Section] = &[
     ("Memory", true, process::memory),
     ("Persistence", true, data::persistence),
     ("Stats", true, activity::stats),
-    ("Replication", true, data::replication),
+    ("Replication", true, crate::replication::report),
     ("CPU", true, process::cpu),
     ("Modules", true, |_, _| {}),
     ("Commandstats", false, activity::commands),

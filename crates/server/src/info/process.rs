@@ -35,6 +35,9 @@ pub(super) fn server(server: &mut Server, report: &mut Report) {
     report.field("config_file", server.config_file.clone().unwrap_or_default().display());
     report.flag("io_threads_active", false);
     let addresses: String = config.bind.iter().map(|address| format!(",bind={address}")).collect();
+    if let Some(delay) = server.shutdown_delay() {
+        report.field("shutdown_in_milliseconds", delay);
+    }
     if server.listeners.has_tcp() {
         report.field("listener0", format_args!("name=tcp{addresses},port={}", config.port));
     }
@@ -52,8 +55,10 @@ pub(super) fn memory(server: &mut Server, report: &mut Report) {
     let clients: usize =
         server.clients.iter().map(|(handle, _)| server.client_memory(handle)).sum();
     let tables = server.keyspace.databases().iter().map(|database| database.overhead_bytes());
-    let overhead =
-        startup + clients + tables.map(|(keys, deadlines)| keys + deadlines).sum::<usize>();
+    let overhead = startup
+        + clients
+        + server.backlog_bytes()
+        + tables.map(|(keys, deadlines)| keys + deadlines).sum::<usize>();
     let dataset = used.saturating_sub(overhead);
     let ratio = |part: usize, whole: usize| part as f64 / whole.max(1) as f64;
     let active = redoubt_allocator::active_bytes();
@@ -83,6 +88,10 @@ pub(super) fn memory(server: &mut Server, report: &mut Report) {
     report.bytes("maxmemory", server.config.maxmemory as usize);
     report.field("maxmemory_policy", server.config.maxmemory_policy.as_str());
     report.field("mem_not_counted_for_evict", server.memory_not_counted());
+    let (stream, kept) = (server.backlog_bytes(), server.config.repl_backlog_size);
+    report.field("mem_replication_backlog", stream.min(kept));
+    report.field("mem_total_replication_buffers", stream);
+    report.field("mem_clients_slaves", server.replica_buffer_bytes());
     report.field("mem_clients_normal", clients);
     report.field("mem_allocator", "redoubt");
     report.field("lazyfree_pending_objects", server.keyspace.reclaimer().pending());

@@ -60,7 +60,7 @@ fn prepare(shared: &Shared, stream: &TcpStream, peer: SocketAddr) -> Option<Orig
     Some(Origin { peer: Address::Tcp(peer), local: Address::Tcp(local), fd: stream.as_raw_fd() })
 }
 
-fn configure(stream: &TcpStream, keepalive_seconds: u64) -> io::Result<()> {
+pub(super) fn configure(stream: &TcpStream, keepalive_seconds: u64) -> io::Result<()> {
     /// The longest idle time that Linux accepts.
     const MAX_SECONDS: u64 = 32_767;
     if keepalive_seconds > 0 {
@@ -82,9 +82,12 @@ fn start(
     let mut server = shared.borrow_mut();
     server.update_time();
     match server.admit_connection(origin) {
-        Ok(handle) => {
-            drop(tokio::task::spawn_local(connection::serve(shared.clone(), handle, stream)))
-        }
+        Ok(handle) => drop(tokio::task::spawn_local(connection::serve(
+            shared.clone(),
+            handle,
+            stream,
+            Vec::new(),
+        ))),
         // A new socket's buffer has room, and a client that is gone needs no explanation.
         Err(refusal) => drop(SockRef::from(&stream).send(refusal.as_bytes())),
     }

@@ -42,17 +42,19 @@ struct Connection<S> {
     timer: Option<Pin<Box<Sleep>>>,
 }
 
-pub(super) async fn serve(
+/// Serves a client until it leaves. `received` is what has already been read from it.
+pub(crate) async fn serve(
     shared: Shared,
     handle: Handle,
     stream: impl AsyncRead + AsyncWrite + Unpin,
+    received: Vec<u8>,
 ) {
     let waker = poll_fn(|cx| Poll::Ready(cx.waker().clone())).await;
     shared.borrow_mut().clients[handle].waker = waker;
     let mut connection = Connection {
         handle,
         stream,
-        input: Input::default(),
+        input: Input::new(received),
         parser: RequestParser::default(),
         timer: None,
     };
@@ -132,7 +134,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         } else if received == 0 {
             // The client may have closed only its sending half, and still wait for its replies.
             client.phase = Phase::Draining;
-        } else if self.input.pending().len() + client.queued_bytes() > limit {
+        } else if self.input.pending().len() + client.queued_bytes() > limit && !client.is_primary()
+        {
             warn!(
                 "Closing client that reached max query buffer length: {}",
                 server.describe_client(self.handle)
@@ -175,6 +178,9 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
                 .count_write(std::task::ready!(client.output.poll_write(&mut self.stream, cx))?);
             client.last_active = server.clock.now();
         }
+        if client.replica().is_some() {
+            std::task::ready!(server.poll_stream(self.handle, &mut self.stream, cx))?;
+        }
         Pin::new(&mut self.stream).poll_flush(cx)
     }
 }
@@ -191,4 +197,15 @@ pub(crate) fn has_hung_up(fd: RawFd) -> bool {
     let events = libc::POLLHUP;
     // SAFETY: the call reads and writes only this one structure.
     unsafe { libc::poll(&mut libc::pollfd { fd, events, revents: 0 }, 1, 0) > 0 }
+}
+
+/// Lets the system gather small writes to an open connection into fewer packets.
+#[expect(
+    unsafe_code,
+    reason = "the socket belongs to its connection's task, so only its number is at hand"
+)]
+pub(crate) fn delay_small_packets(fd: RawFd) {
+    // SAFETY: the descriptor is that of the client being served, and so is open.
+    let socket = unsafe { std::os::fd::BorrowedFd::borrow_raw(fd) };
+    let _ = socket2::SockRef::from(&socket).set_tcp_nodelay(false);
 }

@@ -32,6 +32,10 @@ pub(super) struct Input {
 }
 
 impl Input {
+    pub fn new(bytes: Vec<u8>) -> Self {
+        Self { bytes, ..Self::default() }
+    }
+
     #[inline]
     pub fn pending(&self) -> &[u8] {
         &self.bytes[self.consumed..]

@@ -4,12 +4,14 @@ mod accept;
 mod connection;
 mod input;
 mod listeners;
+mod outbound;
 mod output;
 mod tls;
 
 pub(crate) use accept::accept_connections;
-pub(crate) use connection::has_hung_up;
+pub(crate) use connection::{delay_small_packets, has_hung_up, serve};
 pub(crate) use input::Scratch;
 pub(crate) use listeners::{Listeners, bind_all};
+pub(crate) use outbound::{Outbound, dial};
 pub(crate) use output::Output;
 pub(crate) use tls::Tls;

@@ -1,0 +1,109 @@
+//! What replicas have acknowledged, and the clients that wait for that.
+
+use redoubt_commands::{Args, Error, Outcome, timeout_in_millis};
+use redoubt_protocol::Reply;
+use redoubt_replication::Offset;
+
+use super::replicas::Stage;
+use crate::clients::Handle;
+use crate::hosted::Bindings;
+use crate::server::Server;
+use crate::waiting::{Cause, Wait};
+
+pub(super) const BINDINGS: Bindings = &[("wait", wait)];
+
+const GETACK: &[u8] = b"*3\r\n$8\r\nREPLCONF\r\n$6\r\nGETACK\r\n$1\r\n*\r\n";
+
+/// What a client in WAIT waits for.
+#[derive(Clone, Copy)]
+pub(crate) struct AckWait {
+    offset: Offset,
+    replicas: usize,
+}
+
+impl Server {
+    pub(super) fn note_ack(&mut self, handle: Handle, applied: Offset, synced: Option<Offset>) {
+        let Some(replica) = self.clients[handle].replica_mut() else { return };
+        (replica.acked, replica.acked_synced) =
+            (replica.acked.max(applied), replica.acked_synced.max(synced));
+        replica.last_heard = self.clock.now();
+        if replica.stage == Stage::Confirming {
+            replica.stage = Stage::Online;
+        }
+        self.release_ack_waiters();
+        if !self.pauses.is_empty() {
+            self.background.notify_one();
+        }
+    }
+
+    /// Has every replica asked how far it is, once for all who want to know in this round of the loop.
+    pub fn request_acks(&mut self) {
+        self.replication.wants_acks = true;
+        self.background.notify_one();
+    }
+
+    pub(super) fn ask_for_acks(&mut self) {
+        if std::mem::take(&mut self.replication.wants_acks)
+            && !self.replication.replicas.is_empty()
+            && !self.replication.is_replica()
+        {
+            self.stream_bytes(GETACK);
+        }
+    }
+
+    fn count_acks(&self, wait: AckWait) -> usize {
+        self.replicas()
+            .filter(|(_, replica)| replica.is_online() && replica.acked >= wait.offset)
+            .count()
+    }
+
+    fn is_acknowledged(&self, wait: AckWait) -> bool {
+        self.count_acks(wait) >= wait.replicas
+    }
+
+    /// What a waiting client is told, whether it has got what it wanted or not.
+    pub fn ack_reply(&self, wait: AckWait) -> impl FnOnce(&mut Reply) + use<> {
+        let replicas = self.count_acks(wait);
+        move |reply| reply.count(replicas)
+    }
+
+    pub fn release_ack_waiters(&mut self) {
+        let is_satisfied = |&handle: &Handle| matches!(self.clients[handle].wait, Some(Wait { cause: Cause::Acks(wait), .. }) if self.is_acknowledged(wait));
+        let satisfied: Vec<Handle> =
+            self.replication.waiting.iter().copied().filter(is_satisfied).collect();
+        satisfied.into_iter().for_each(|handle| self.give_up_waiting(handle, None));
+    }
+
+    pub fn stop_waiting_for_acks(&mut self, handle: Handle) {
+        self.replication.waiting.retain(|&other| other != handle);
+    }
+
+    fn wait_for_acks(&mut self, client: Handle, wait: AckWait, timeout: &[u8]) -> Outcome {
+        let deadline = timeout_in_millis(timeout, self.clock.unix_ms())?;
+        if self.running.depth > 0 || self.is_acknowledged(wait) {
+            self.ack_reply(wait)(&mut self.reply);
+            return Ok(());
+        }
+        self.clients[client].wait = Some(Wait {
+            cause: Cause::Acks(wait),
+            until: deadline.and_then(|deadline| self.instant_of(deadline)),
+        });
+        self.replication.waiting.push(client);
+        self.request_acks();
+        Ok(())
+    }
+}
+
+fn wait(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
+    if server.replication.is_replica() {
+        return Err(Error::Invalid(
+            "WAIT cannot be used with replica instances. Please also note that since Redis 4.0 if a replica is configured to be \
+             writable (which is not the default) writes to replicas are just local and are not propagated.",
+        ));
+    }
+    let wait = AckWait {
+        offset: server.clients[client].written_offset,
+        replicas: args.integer()?.max(0) as usize,
+    };
+    server.wait_for_acks(client, wait, args.bytes()?)
+}

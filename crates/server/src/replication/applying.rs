@@ -1,0 +1,148 @@
+//! Applying the primary's stream, and telling the primary how far that has got.
+
+use std::time::Duration;
+
+use redoubt_commands::Error;
+use redoubt_commands::table::Command;
+use redoubt_config::PropagationErrorBehavior;
+use redoubt_keyspace::ExpiryMode;
+use redoubt_protocol::encode_command;
+use tracing::{info, warn};
+
+use super::Role;
+use crate::client::Origin;
+use crate::clients::Handle;
+use crate::server::Server;
+
+const ACK_PERIOD: Duration = Duration::from_secs(1);
+/// The most keys of its own that a writable replica removes in one tick.
+const OWN_KEYS_PER_TICK: usize = 2000;
+
+impl Server {
+    /// Makes a connection that has been brought up to date the source of the stream.
+    pub(super) fn adopt_primary(&mut self, origin: Origin) -> Handle {
+        self.update_time();
+        let handle = self.add_client(origin);
+        let client = &mut self.clients[handle];
+        (client.role, client.has_backlog) = (Role::Primary, true);
+        if let Some(upstream) = &mut self.replication.upstream {
+            client.session.db = upstream.db;
+            (upstream.link, upstream.has_refused_sync) = (Some(handle), false);
+        }
+        self.send_ack();
+        handle
+    }
+
+    pub(super) fn lose_primary(&mut self, handle: Handle) {
+        info!("Connection with master lost.");
+        if let Some(upstream) = &mut self.replication.upstream {
+            let client = &self.clients[handle];
+            (upstream.link, upstream.db, upstream.unapplied) =
+                (None, client.session.db, Vec::new());
+            upstream.last_contact = Some((client.last_active, self.clock.now()));
+        }
+    }
+
+    /// Passes on the bytes of one of the primary's requests, which has run or been queued. A
+    /// transaction counts only when it is whole, so that a broken link resumes before its MULTI.
+    pub fn pass_on_stream(&mut self, handle: Handle, request: &[u8]) {
+        let Some(upstream) =
+            self.replication.upstream.as_mut().filter(|upstream| upstream.link == Some(handle))
+        else {
+            return;
+        };
+        self.stats.replication.input_bytes += request.len() as u64;
+        if self.clients[handle].transaction.is_some() {
+            return upstream.unapplied.extend_from_slice(request);
+        }
+        let earlier = std::mem::take(&mut upstream.unapplied);
+        if !earlier.is_empty() {
+            self.stream_bytes(&earlier);
+        }
+        self.stream_bytes(request);
+    }
+
+    /// A command of the primary's has failed here, so the two may no longer have the same data.
+    #[cold]
+    pub fn note_divergence(&mut self, command: Option<&Command>, error: &Error) {
+        self.stats.replication.unexpected_errors += 1;
+        let (name, error) = (command.map_or("<unknown>", |command| command.name), error.text());
+        warn!(
+            "== CRITICAL == This replica is sending an error to its master: '{}' after processing the command '{name}'",
+            String::from_utf8_lossy(&error)
+        );
+        let must_stop = match self.config.propagation_error_behavior {
+            PropagationErrorBehavior::Ignore => false,
+            PropagationErrorBehavior::Panic => true,
+            PropagationErrorBehavior::PanicOnReplicas => self.config.replica_read_only,
+        };
+        if must_stop {
+            warn!("Exiting, as propagation-error-behavior asks.");
+            std::process::exit(1);
+        }
+    }
+
+    /// Tells the primary how far this replica has got, if the link is up.
+    pub fn send_ack(&mut self) {
+        let (offset, now) = (self.replication.offset().to_string(), self.clock.now());
+        let Some(upstream) = &mut self.replication.upstream else { return };
+        upstream.last_ack = now;
+        if let Some(link) = upstream.link {
+            let mut ack = Vec::new();
+            encode_command(&mut ack, &["REPLCONF", "ACK", &offset]);
+            self.deliver(link, &ack);
+        }
+    }
+
+    pub(super) fn check_primary(&mut self) {
+        self.note_sentinels();
+        let Some((link, last_ack)) = self
+            .replication
+            .upstream
+            .as_ref()
+            .and_then(|upstream| Some((upstream.link?, upstream.last_ack)))
+        else {
+            return;
+        };
+        let client = &self.clients[link];
+        if client.wait.is_none()
+            && self.clock.since(client.last_active).as_secs() > self.config.repl_timeout
+        {
+            warn!("MASTER timeout: no data nor PING received...");
+            self.disconnect(link);
+        } else if self.clock.since(last_ack) >= ACK_PERIOD {
+            self.send_ack();
+        }
+    }
+
+    /// Whether clients can give keys deadlines that the primary does not know of.
+    pub fn is_writable_replica(&self) -> bool {
+        self.replication.is_replica() && !self.config.replica_read_only
+    }
+
+    /// Notes a deadline that a client of a writable replica has set.
+    pub fn note_own_deadline(&mut self, db: usize, key: &[u8]) {
+        if let Some(deadline) =
+            self.keyspace.databases()[db].get(key).and_then(|entry| entry.deadline())
+        {
+            self.replication.own_expiring.insert((deadline.0, db, key.to_vec()));
+        }
+    }
+
+    pub(super) fn expire_own_keys(&mut self) {
+        if self.replication.own_expiring.is_empty() || !self.pauses.is_empty() {
+            return;
+        }
+        let (now, mode) = (self.keyspace.now(), self.keyspace.set_expiry_mode(ExpiryMode::Remove));
+        for (_, db, key) in self
+            .replication
+            .own_expiring
+            .extract_if(..(now, 0, Vec::new()), |_| true)
+            .take(OWN_KEYS_PER_TICK)
+        {
+            self.keyspace.db(db).remove_if_expired(&key);
+        }
+        self.keyspace.set_expiry_mode(mode);
+        self.finish_background_work();
+    }
+}

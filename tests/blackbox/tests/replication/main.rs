@@ -1,0 +1,5 @@
+//! Primaries and replicas, as real processes.
+
+mod durability;
+mod roles;
+mod syncing;
