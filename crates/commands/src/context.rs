@@ -20,6 +20,8 @@ pub struct Context<'a> {
     pub max_string_len: usize,
     /// Whether the caller may read any key at all, as the patterns of SORT can.
     pub may_read_all_keys: bool,
+    /// Whether a script is the caller.
+    pub is_scripted: bool,
 }
 
 impl Context<'_> {

@@ -55,6 +55,8 @@ errors! {
     NoSuchDb "ERR DB index is out of range",
     StringTooLong "ERR string exceeds maximum allowed size (proto-max-bulk-len)",
     InvalidCursor "ERR invalid cursor",
+    NotHyperLogLog "WRONGTYPE Key is not a valid HyperLogLog string value.",
+    DamagedHyperLogLog "INVALIDOBJ Corrupted HLL object detected",
     OutOfMemory "OOM command not allowed when used memory > 'maxmemory'.",
     NoAuth "NOAUTH Authentication required.",
     WrongPassword "WRONGPASS invalid username-password pair or user is disabled.",

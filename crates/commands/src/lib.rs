@@ -7,6 +7,7 @@
 #![forbid(unsafe_code)]
 
 mod args;
+mod bitmaps;
 mod block;
 mod collections;
 mod context;
@@ -14,16 +15,20 @@ mod databases;
 mod effect_log;
 mod effects;
 mod error;
+mod geo;
 mod hashes;
 mod hosted;
+mod hyperloglogs;
 mod keys;
 mod lists;
 mod long_double;
 mod scan;
 mod sets;
+mod sort;
 mod sorted_sets;
 mod strings;
 pub mod table;
+mod version;
 
 pub use args::{Args, Keyword};
 pub use block::{Block, BlockingOutcome, timeout_in_millis};

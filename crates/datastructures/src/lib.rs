@@ -5,10 +5,13 @@
 
 #![allow(unsafe_code)]
 
+pub mod bitmap;
 mod corrupt;
 pub mod dict;
 pub mod element;
+pub mod geohash;
 pub mod glob;
+pub mod hyperloglog;
 pub mod intset;
 pub mod items;
 pub mod listpack;

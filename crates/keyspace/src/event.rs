@@ -14,6 +14,8 @@ pub enum EventClass {
     Evicted,
     KeyMiss,
     New,
+    /// Changes that no subscriber hears of, though watchers and caches do.
+    Unannounced,
 }
 
 macro_rules! events {
@@ -61,6 +63,7 @@ events! {
     Evicted: Evicted "evicted";
     KeyMiss: KeyMiss "keymiss";
     New: New "new";
+    Unannounced: Unannounced "unannounced";
 }
 
 impl Event {

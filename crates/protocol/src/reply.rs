@@ -168,6 +168,11 @@ impl Reply {
         self.typed_text(b',', FloatBuffer::new().format(value));
     }
 
+    /// A float that is already printed; a string in RESP2.
+    pub fn double_text(&mut self, digits: &[u8]) {
+        self.typed_text(b',', digits);
+    }
+
     /// An integer of any size, given as digits; a string in RESP2.
     pub fn big_number(&mut self, digits: &[u8]) {
         self.typed_text(b'(', digits);

@@ -156,6 +156,7 @@ fn option_for(class: EventClass) -> KeyspaceEvents {
         EventClass::Evicted => KeyspaceEvents::EVICTED,
         EventClass::KeyMiss => KeyspaceEvents::KEY_MISS,
         EventClass::New => KeyspaceEvents::NEW,
+        EventClass::Unannounced => KeyspaceEvents::empty(),
     }
 }
 

@@ -154,6 +154,7 @@ pub(crate) fn keyspace_settings(config: &Config) -> Settings {
             zset_max_listpack_entries: config.zset_max_listpack_entries,
             zset_max_listpack_value: config.zset_max_listpack_value,
             list_max_listpack_size: config.list_max_listpack_size,
+            hll_sparse_max_bytes: config.hll_sparse_max_bytes,
         },
         access_policy: match config.maxmemory_policy {
             MaxmemoryPolicy::AllkeysLfu | MaxmemoryPolicy::VolatileLfu => AccessPolicy::Frequency {

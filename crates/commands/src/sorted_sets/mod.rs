@@ -8,6 +8,8 @@ mod ranges;
 mod selection;
 mod waiting;
 
+pub(crate) use adding::zadd;
+
 use crate::table::rows::*;
 
 #[rustfmt::skip]

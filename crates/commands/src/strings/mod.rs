@@ -1,11 +1,14 @@
 //! Commands on strings.
 
+mod comparing;
 mod counters;
 mod expiry_option;
 mod ranges;
+mod subsequence;
 mod whole;
 
 pub(crate) use expiry_option::TimeUnit;
+pub(crate) use ranges::pad;
 
 use crate::table::rows::*;
 
@@ -20,13 +23,17 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("1.0.0", "key [key ...]", "Read several strings at one instant."),
         row("getdel", 2, whole::getdel).flags(F::WRITE | F::FAST).key(K::RW | K::ACCESS | K::DELETE)
             .docs("6.2.0", "key", "Read a string and remove its key."),
+        row("delex", -2, comparing::delex).flags(F::WRITE | F::FAST).key(K::RW | K::DELETE | K::VARIABLE_FLAGS).key_finder(comparing::delex_key)
+            .docs("8.4.0", "key [IFEQ value | IFNE value]", "Remove a key if its string is, or is not, the one given."),
+        row("delifeq", 3, comparing::delifeq).flags(F::WRITE | F::FAST).key(K::RM | K::DELETE)
+            .docs("9.0.0", "key value", "Remove a key if its string is the one given."),
         row("getex", -2, whole::getex).flags(F::WRITE | F::FAST).key(modify)
             .docs("6.2.0", "key [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | PERSIST]",
                 "Read a string and change when it expires."),
         row("getset", 3, whole::getset).flags(write | F::FAST).key(modify)
             .docs("1.0.0", "key value", "Store a string and return the one that it replaces."),
         row("set", -3, whole::set).flags(write).key(modify | K::VARIABLE_FLAGS).key_finder(whole::set_key)
-            .docs("1.0.0", "key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]",
+            .docs("1.0.0", "key value [NX | XX | IFEQ value | IFNE value] [GET] [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]",
                 "Store a string, over a value of any type."),
         row("setnx", 3, whole::setnx).flags(write | F::FAST).key(K::OW | K::INSERT)
             .docs("1.0.0", "key value", "Store a string unless the key exists."),
@@ -49,6 +56,8 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("1.0.0", "key start end", "The old name of GETRANGE."),
         row("setrange", 4, ranges::setrange).flags(write).key(K::RW | K::UPDATE)
             .docs("2.2.0", "key offset value", "Overwrite part of a string, padding it with zero bytes if it is too short."),
+        row("lcs", -3, subsequence::lcs).flags(read).keys(KeySpec::range(1, 1, 1, fetch))
+            .docs("7.0.0", "key1 key2 [LEN] [IDX] [MINMATCHLEN min-match-len] [WITHMATCHLEN]", "Find the longest subsequence that two strings share."),
 
         row("incr", 2, counters::incr).flags(write | F::FAST).key(modify)
             .docs("1.0.0", "key", "Add one to an integer."),

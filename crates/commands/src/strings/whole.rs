@@ -4,9 +4,10 @@ use redoubt_datastructures::number::IntBuffer;
 use redoubt_keyspace::{EntryRef, Event, Ttl, Value};
 
 use super::TimeUnit;
+use super::comparing::Condition;
 use crate::keys::set_deadline;
 use crate::table::KeyFlags;
-use crate::{Args, Context, Effects, Error, Outcome};
+use crate::{Args, Context, Effects, Error, Keyword, Outcome};
 
 pub fn get(cx: &mut Context, mut args: Args) -> Outcome {
     cx.reply.element_or_null(cx.db.string(args.bytes()?)?);
@@ -70,22 +71,24 @@ fn read_expiry<'a>(
     Ok((unit.ok_or(Error::Syntax)?, args.bytes()?))
 }
 
-#[derive(Clone, Copy, Default, Eq, PartialEq)]
-enum Condition {
-    #[default]
-    Always,
-    Absent,
-    Present,
-}
-
 pub fn set(cx: &mut Context, mut args: Args) -> Outcome {
     let [key, value] = args.take()?;
     let (mut condition, mut get, mut ttl, mut expiry) =
         (Condition::Always, false, Ttl::Clear, None);
     while let Some(option) = args.keyword() {
         match &*option {
-            b"nx" if condition != Condition::Present => condition = Condition::Absent,
-            b"xx" if condition != Condition::Absent => condition = Condition::Present,
+            b"nx" if matches!(condition, Condition::Always | Condition::Absent) => {
+                condition = Condition::Absent
+            }
+            b"xx" if matches!(condition, Condition::Always | Condition::Present) => {
+                condition = Condition::Present
+            }
+            b"ifeq" if condition == Condition::Always => {
+                condition = Condition::Equal(args.bytes()?)
+            }
+            b"ifne" if condition == Condition::Always => {
+                condition = Condition::Different(args.bytes()?)
+            }
             b"get" => get = true,
             b"keepttl" if expiry.is_none() => ttl = Ttl::Keep,
             option if ttl != Ttl::Keep => expiry = Some(read_expiry(option, expiry, &mut args)?),
@@ -97,8 +100,7 @@ pub fn set(cx: &mut Context, mut args: Args) -> Outcome {
     }
 
     let mut place = cx.db.place(key);
-    let allowed =
-        condition == Condition::Always || (condition == Condition::Present) == place.exists();
+    let allowed = condition.holds(place.get())?;
     match (get, allowed) {
         (true, _) => cx.reply.element_or_null(place.read().map(EntryRef::string).transpose()?),
         (false, true) => cx.reply.ok(),
@@ -106,16 +108,20 @@ pub fn set(cx: &mut Context, mut args: Args) -> Outcome {
     }
     if allowed {
         place.set(Value::string(value), ttl, Event::Set);
-        if get || expiry.is_some() {
+        if get
+            || expiry.is_some()
+            || matches!(condition, Condition::Equal(_) | Condition::Different(_))
+        {
             record_set(cx.effects, key, value, ttl);
         }
     }
     Ok(())
 }
 
-/// SET reads its key only with the GET option.
+/// SET reads its key only to return or compare it.
 pub fn set_key(args: &[&[u8]]) -> Vec<(usize, KeyFlags)> {
-    let reads = args.iter().skip(3).any(|arg| arg.eq_ignore_ascii_case(b"get"));
+    let reads =
+        args.iter().skip(3).any(|arg| matches!(&*Keyword::new(arg), b"get" | b"ifeq" | b"ifne"));
     vec![(1, KeyFlags::UPDATE | if reads { KeyFlags::RW | KeyFlags::ACCESS } else { KeyFlags::OW })]
 }
 

@@ -190,6 +190,10 @@ impl Command {
         args: &[&'a [u8]],
         mut visit: impl FnMut(&'a [u8], KeyFlags),
     ) -> bool {
+        if let Some(find) = self.key_finder.filter(|_| self.flags.contains(Flags::MOVABLE_KEYS)) {
+            find(args).into_iter().for_each(|(at, flags)| visit(args[at], flags));
+            return true;
+        }
         self.key_specs.iter().all(|spec| {
             spec.positions(args)
                 .map(|positions| positions.for_each(|at| visit(args[at], spec.flags)))

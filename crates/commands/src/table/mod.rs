@@ -13,7 +13,10 @@ pub use flags::{Categories, Flags, Group, KeyFlags};
 pub use index::{Index, RenameError};
 pub use key_spec::{Begin, Extent, KeySpec};
 
-use crate::{databases, hashes, hosted, keys, lists, sets, sorted_sets, strings};
+use crate::{
+    bitmaps, databases, geo, hashes, hosted, hyperloglogs, keys, lists, sets, sort, sorted_sets,
+    strings, version,
+};
 
 /// What a family needs to write its rows.
 pub(crate) mod rows {
@@ -38,7 +41,12 @@ fn families() -> Vec<(Group, Vec<Command>)> {
         (Group::Hash, hashes::rows()),
         (Group::Set, sets::rows()),
         (Group::SortedSet, sorted_sets::rows()),
+        (Group::Bitmap, bitmaps::rows()),
+        (Group::HyperLogLog, hyperloglogs::rows()),
+        (Group::Geo, geo::rows()),
         (Group::Generic, keys::rows()),
+        (Group::Generic, sort::rows()),
+        (Group::Server, version::rows()),
         (Group::Connection, hosted::connection::rows()),
         (Group::PubSub, hosted::pubsub::rows()),
         (Group::Transactions, hosted::transactions::rows()),
@@ -57,7 +65,9 @@ static TABLE: LazyLock<Vec<&'static Command>> = LazyLock::new(|| {
         for mut command in family {
             command.group = group;
             command.categories |= command.flags.implied_categories();
-            if !matches!(command.handler, Handler::Container) {
+            // A command that names the types it works on is not one for the whole keyspace.
+            let names_types = command.categories.contains(Categories::LIST);
+            if !matches!(command.handler, Handler::Container) && !names_types {
                 command.categories |= group.implied_categories();
             }
             rows.push(command);

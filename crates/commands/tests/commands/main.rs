@@ -1,13 +1,17 @@
 //! The data commands, run against a keyspace with no server around it.
 
+mod bitmaps;
 mod blocking;
 mod collections;
+mod geo;
 mod hashes;
+mod hyperloglogs;
 mod keys;
 mod lists;
 mod script;
 mod serializing;
 mod sets;
+mod sort;
 mod sorted_sets;
 mod strings;
 mod table;

@@ -19,6 +19,8 @@ pub struct Session {
     pub keyspace: Keyspace,
     /// What the last command asked to wait for.
     pub block: Option<Block>,
+    pub may_read_all_keys: bool,
+    pub is_scripted: bool,
     index: Index,
     db: usize,
     version: Version,
@@ -48,6 +50,8 @@ impl Session {
         Self {
             keyspace,
             block: None,
+            may_read_all_keys: true,
+            is_scripted: false,
             index: Index::default(),
             db: 0,
             version: Version::Resp2,
@@ -126,7 +130,8 @@ impl Session {
             effects: &mut self.effects,
             rng: &mut self.rng,
             max_string_len: 1 << 20,
-            may_read_all_keys: true,
+            is_scripted: self.is_scripted,
+            may_read_all_keys: self.may_read_all_keys,
         };
         self.block = None;
         let outcome = command.check_arity(args.len()).and_then(|()| {

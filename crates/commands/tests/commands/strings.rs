@@ -104,3 +104,48 @@ fn floats_are_added_in_extended_precision() {
     "#,
     );
 }
+
+#[test]
+fn comparisons_guard_storing_and_removing() {
+    check(
+        r#"
+        SET k 1 IFEQ 1 => nil
+        SET k 1 IFNE 1 => OK
+        effects: SET k 1
+        SET k 2 IFEQ 01 GET => "1"
+        effects:
+        SET k 2 IFEQ 1 => OK
+        SET k 3 IFEQ 2 NX => -ERR syntax error
+        DELEX k IFNE 2 => 0
+        DELIFEQ k 1 => 0
+        DELEX k IFEQ 2 => 1
+        effects: DEL k
+        events: del
+        DELEX k IFNE 2 => 0
+        SET k a => OK
+        DELIFEQ k a => 1
+        RPUSH k a => 1
+        SET k a IFEQ a => -WRONGTYPE...
+        DELEX k IFNE a => -WRONGTYPE...
+        DELEX k IFEQ => -ERR wrong number of arguments for 'delex' command
+        DELEX k => 1
+    "#,
+    );
+}
+
+#[test]
+fn lcs_finds_the_shared_parts_within_a_limit() {
+    check(
+        r#"
+        MSET a redoubted b red-tinted => OK
+        LCS a b => "redted"
+        LCS a missing LEN => 0
+        LCS a b IDX MINMATCHLEN 3 WITHMATCHLEN => ["matches", [[[6, 8], [7, 9], 3], [[0, 2], [0, 2], 3]], "len", 6]
+        LCS a b IDX LEN => -ERR If you want both...
+        SETRANGE a 600 x => 601
+        LCS a a => -ERR Insufficient memory...
+        SADD s a => 1
+        LCS a s => -ERR The specified keys must contain string values
+    "#,
+    );
+}

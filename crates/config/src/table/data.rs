@@ -43,7 +43,7 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// Nodes at each end of a list that stay uncompressed; 0 compresses none.
         list_compress_depth: usize = "0", Int(0, INT), MUTABLE, NO_LIST_LZF;
         /// The largest sparse HyperLogLog.
-        hll_sparse_max_bytes: usize = "3000", Size(0, LONG), MUTABLE, NO_TYPE;
+        hll_sparse_max_bytes: usize = "3000", Size(0, LONG), MUTABLE, EFFECTIVE;
         /// The largest node of a stream.
         stream_node_max_bytes: usize = "4096", Size(0, LONG), MUTABLE, NO_TYPE;
         /// The most entries in a node of a stream.

@@ -56,7 +56,7 @@ const NO_SYSLOG: Support = NoEffect("`syslog-enabled` cannot be switched on.");
 const NO_THREADS: Support = NoEffect("One thread serves all clients, and no thread is pinned.");
 const NO_TLS_CLIENT: Support = NoEffect("The server makes no TLS connections of its own.");
 const NO_TLS_CLUSTER: Support = NoEffect("`tls-cluster` cannot be switched on.");
-const NO_TYPE: Support = NoEffect("There are no streams or HyperLogLogs.");
+const NO_TYPE: Support = NoEffect("There are no streams.");
 
 /// Directives of one argument that a file may hold, and that are dropped: those that Redis has
 /// retired, and the tuning that Valkey's stock file adds.

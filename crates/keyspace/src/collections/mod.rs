@@ -45,6 +45,8 @@ pub struct Limits {
     pub zset_max_listpack_value: usize,
     /// The size of each listpack of a list; see [`NodeLimit`].
     pub list_max_listpack_size: i64,
+    /// The bytes of a HyperLogLog in the sparse encoding.
+    pub hll_sparse_max_bytes: usize,
 }
 
 impl Limits {
@@ -66,6 +68,7 @@ impl Default for Limits {
             zset_max_listpack_entries: 128,
             zset_max_listpack_value: 64,
             list_max_listpack_size: -2,
+            hll_sparse_max_bytes: 3000,
         }
     }
 }

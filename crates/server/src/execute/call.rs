@@ -157,6 +157,7 @@ impl Server {
             effects: &mut self.effects,
             rng: &mut self.rng,
             max_string_len: self.config.proto_max_bulk_len,
+            is_scripted: false,
             may_read_all_keys: session
                 .restricted_user()
                 .is_none_or(|user| user.may_read_all_keys(command, args.all())),
