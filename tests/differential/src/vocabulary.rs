@@ -14,7 +14,7 @@ pub type Draw = fn(&mut SmallRng) -> Vec<u8>;
 pub const DATABASES: [&str; 2] = ["0", "15"];
 
 /// The keys, by the name that mostly draws them.
-const KEYS: [&[&str]; 7] = [
+const KEYS: [&[&str]; 9] = [
     &["str1", "str2", "str3"],
     &["list1", "list2", "list3"],
     &["hash1", "hash2"],
@@ -22,6 +22,8 @@ const KEYS: [&[&str]; 7] = [
     &["zset1", "zset2", "zset3"],
     &["lex1", "lex2"],
     &["", "key\0\r\n \u{e9}", "key-that-is-too-long-to-share-a-cache-line-with-any-value-at-all"],
+    &["hll1", "hll2", "hll3"],
+    &["geo1", "geo2"],
 ];
 
 // In these lists, commas separate the words.
@@ -38,6 +40,9 @@ const TYPES: &str = "string,list,hash,set,zset,ZSet,stream";
 /// None of these is a number, or it could become a near deadline.
 const JUNK: &str = "bogus,,NX,xx,COUNT,limit,WithScores,\u{e9}\r\n";
 
+/// The string `text`, as Redis 7.0 dumps it.
+const PAYLOAD: &[u8] = b"\x00\x04\x74\x65\x78\x74\x0a\x00\x7c\xf3\x26\x6d\xca\xb5\xa5\x31";
+
 /// Lengths on both sides of the limits of each string, element and collection encoding.
 const LENGTHS: [usize; 16] = [7, 8, 9, 20, 21, 43, 44, 45, 63, 64, 65, 255, 256, 4095, 4096, 8200];
 
@@ -51,7 +56,17 @@ pub fn named(name: &str) -> Draw {
         "set" => |rng| key(rng, 3),
         "zset" => |rng| key(rng, 4),
         "lexset" => |rng| key(rng, 5),
+        "hll" => |rng| key(rng, 7),
+        "geo" => |rng| key(rng, 8),
         "db" => database,
+        "payload" => |rng| if rng.random_ratio(1, 8) { value(rng) } else { PAYLOAD.into() },
+        "lookup" => |rng| one_of(rng, "#,str*,str*,hash*->a,hash*->,list*,constant"),
+        "bittype" => |rng| one_of(rng, "u1,i1,u4,i5,u8,i8,i16,u31,i32,u63,i63,i64,i64,u64,i0,I8"),
+        "bitoffset" => |rng| drawn_or(rng, 0..200, "x,-1,#0,#1,#3,#-1,#,9000,4294967296"),
+        "longitude" => |rng| degrees(rng, "181,x,-180.5,inf"),
+        "latitude" => |rng| degrees(rng, "86,x,-90,nan"),
+        "distance" => |rng| drawn_or(rng, 0..900, "0,-1,x,0.5,3000"),
+        "unit" => |rng| mostly(rng, "km", "m,FT,mi,mi,yd"),
         "value" => value,
         "member" => member,
         "fresh" => |rng| format!("m{}", rng.random_range(0..2000)).into(),
@@ -89,6 +104,19 @@ fn one_of(rng: &mut SmallRng, list: &str) -> Vec<u8> {
 
 fn mostly(rng: &mut SmallRng, usual: &str, odd: &str) -> Vec<u8> {
     if rng.random_ratio(1, 10) { one_of(rng, odd) } else { usual.into() }
+}
+
+fn drawn_or(rng: &mut SmallRng, usual: std::ops::Range<i64>, odd: &str) -> Vec<u8> {
+    let usual = rng.random_range(usual).to_string();
+    mostly(rng, &usual, odd)
+}
+
+/// From a region small enough for searches to find something.
+fn degrees(rng: &mut SmallRng, odd: &str) -> Vec<u8> {
+    match rng.random_range(0..500) {
+        0..3 => one_of(rng, odd),
+        _ => format!("{:.5}", rng.random_range(-3.0..8.0)).into(),
+    }
 }
 
 fn any_key(rng: &mut SmallRng) -> Vec<u8> {

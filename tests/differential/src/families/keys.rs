@@ -1,9 +1,9 @@
 //! Commands on keys of any type, and on databases.
 
-use crate::Request;
 use crate::judges::*;
 use crate::pair::Pair;
 use crate::rule::{Rule, rule};
+use crate::{Request, Verdict};
 
 #[rustfmt::skip]
 pub fn rules() -> Vec<Rule> {
@@ -17,6 +17,9 @@ pub fn rules() -> Vec<Rule> {
         rule("RENAMENX key key").only_if(source_is_encoded_alike),
         rule("COPY <key key | hash hash | set set | list list> {DB db | REPLACE}").only_if(source_is_encoded_alike),
         rule("MOVE key db"),
+        rule("DUMP key").judge(crosses),
+        rule("RESTORE key <0 payload | unixmillis payload ABSTTL> {REPLACE | IDLETIME count | FREQ count}"),
+        rule("RESTORE-ASKING key 0 payload [REPLACE]").seldom(),
         rule("EXPIRE key seconds {NX | XX | GT | LT}").judge(sets_deadline),
         rule("PEXPIRE key millis {NX | XX | GT | LT}").judge(sets_deadline),
         rule("EXPIREAT key unixseconds {NX | XX | GT | LT}"),
@@ -48,4 +51,20 @@ fn source_is_encoded_alike(pair: &mut Pair, request: &Request) -> bool {
         let (ours, peer) = pair.ask(&[b"OBJECT", b"ENCODING", key]);
         ours == peer || crate::data::compare_encodings(pair, key).is_err()
     })
+}
+
+/// Each server takes the other's payload in place of its own value, which must change nothing.
+fn crosses(pair: &mut Pair, exchange: &Exchange<'_>) -> Verdict {
+    same_shape(pair, exchange)?;
+    let Some((ours, peer)) = exchange.ours.as_bytes().zip(exchange.peer.as_bytes()) else {
+        return Ok(());
+    };
+    let restore = |payload| [b"RESTORE", &exchange.request[1][..], b"0", payload, b"REPLACE"];
+    let (ours, peer) = (pair.ours.call(&restore(peer)), pair.peer.call(&restore(ours)));
+    crate::replies::require(
+        ours == peer && ours.to_string() == "OK",
+        "a payload is refused",
+        &ours,
+        &peer,
+    )
 }

@@ -1,10 +1,14 @@
 //! The rules of every command, a file for each family.
 
+mod bitmaps;
 mod blocking;
+mod geo;
 mod hashes;
+mod hyperloglogs;
 mod keys;
 mod lists;
 mod sets;
+mod sort;
 mod sorted_sets;
 mod strings;
 
@@ -24,6 +28,10 @@ pub fn typed() -> Vec<Vec<Rule>> {
         sets::rules(),
         sorted_sets::rules(),
         blocking::rules(),
+        bitmaps::rules(),
+        hyperloglogs::rules(),
+        geo::rules(),
+        sort::rules(),
     ]
 }
 
@@ -32,7 +40,12 @@ mod tests {
     use redoubt_commands::table::{self, Handler};
 
     /// Data commands that have no rule, and why.
-    const EXEMPT: &[(&str, &str)] = &[];
+    const EXEMPT: &[(&str, &str)] = &[
+        ("delex", "Redis 8.2 does not have it"),
+        ("delifeq", "Redis 8.2 does not have it"),
+        ("lolwut", "it names the server"),
+        ("pfselftest", "it takes Redis seconds, and touches no data"),
+    ];
 
     #[test]
     fn every_data_command_has_a_rule_or_a_reason_not_to() {

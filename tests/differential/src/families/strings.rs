@@ -23,6 +23,7 @@ pub fn rules() -> Vec<Rule> {
         rule("GETRANGE string index index"),
         rule("SUBSTR string index index"),
         rule("SETRANGE string offset value"),
+        rule("LCS string string {LEN | IDX | MINMATCHLEN count | WITHMATCHLEN}"),
         rule("INCR string"),
         rule("DECR string"),
         rule("INCRBY string integer"),
