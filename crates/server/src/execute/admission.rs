@@ -1,7 +1,7 @@
 //! Whether a request may run now, checked in the order in which Redis reports faults.
 
-use redoubt_commands::Error;
 use redoubt_commands::table::{Command, Flags};
+use redoubt_commands::{Error, Outcome};
 use redoubt_protocol::Version;
 use tracing::warn;
 

@@ -68,7 +68,7 @@ pub(super) fn start(shared: &Shared, stream: TcpStream, origin: Origin) {
         let admitted = shared.borrow_mut().admit_connection(origin);
         let last_words = match admitted {
             Ok(handle) => {
-                connection::serve(shared, handle, &mut stream).await;
+                connection::serve(shared, handle, &mut stream, Vec::new()).await;
                 ""
             }
             Err(refusal) => refusal,
