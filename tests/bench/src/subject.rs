@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::net::TcpStream;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use redoubt_harness::{Connection, Frame, Launch, PATIENCE, Server};
@@ -14,6 +14,8 @@ use crate::machine::Cores;
 pub struct Subject {
     server: Server,
     name: String,
+    program: PathBuf,
+    cores: Cores,
 }
 
 impl Subject {
@@ -24,7 +26,7 @@ impl Subject {
             Some(status) => Err(format!("it ended with {status}:\n{}", server.log()).into()),
             None => Ok(TcpStream::connect(server.address()).is_ok()),
         })?;
-        let mut subject = Self { server, name: String::new() };
+        let mut subject = Self { server, name: String::new(), program: program.into(), cores };
         let info = subject.run("INFO server")?;
         subject.name = info.as_str().and_then(product).ok_or("its INFO gives no version")?;
         Ok(subject)
@@ -61,16 +63,59 @@ impl Subject {
 
     /// The process's resident memory, counted page by page: the kernel's running total lags.
     pub fn resident_bytes(&self) -> Result<u64> {
-        let totals = self.proc_file("smaps_rollup")?;
-        let kilobytes = totals.lines().find_map(|line| {
-            line.strip_prefix("Rss:")?.trim().strip_suffix(" kB")?.parse::<u64>().ok()
+        Ok(bytes_of(&self.proc_file("smaps_rollup")?, "Rss:").ok_or("no resident size in /proc")?)
+    }
+
+    /// The memory of the process and its children, with a page that they share counted once.
+    pub fn family_bytes(&self) -> Result<u64> {
+        let pid = self.server.pid().as_raw_nonzero().to_string();
+        let children = self.proc_file(&format!("task/{pid}/children"))?;
+        // A child may end at any moment.
+        let share = |pid: &str| {
+            bytes_of(&fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).ok()?, "Pss:")
+        };
+        Ok(children.split_whitespace().chain([&*pid]).filter_map(share).sum())
+    }
+
+    /// How long a second process of the same program takes to load this one's RDB file, by its log.
+    pub fn time_to_load(&self) -> Result<Duration> {
+        let other = Self::start(
+            &self.program,
+            &["--dir", &self.server.dir().to_string_lossy()],
+            self.cores,
+        )?;
+        let seconds = || {
+            other
+                .server
+                .log()
+                .split_once("DB loaded from disk: ")?
+                .1
+                .split_once(' ')?
+                .0
+                .parse::<f64>()
+                .ok()
+        };
+        wait_until("the file is loaded", || Ok(seconds().is_some()))?;
+        Ok(Duration::from_secs_f64(seconds().unwrap_or_default()))
+    }
+
+    /// A numeric field of a section of INFO.
+    pub fn info(&self, section: &str, field: &str) -> Result<u64> {
+        let info = self.run(&format!("INFO {section}"))?;
+        let value = info.as_str().and_then(|info| {
+            info.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':'))
         });
-        Ok(kilobytes.ok_or("no resident size in /proc")? * 1024)
+        Ok(value.ok_or_else(|| format!("INFO has no {field}"))?.parse()?)
     }
 
     fn proc_file(&self, name: &str) -> Result<String> {
         Ok(fs::read_to_string(format!("/proc/{}/{name}", self.server.pid().as_raw_nonzero()))?)
     }
+}
+
+fn bytes_of(totals: &str, label: &str) -> Option<u64> {
+    let kilobytes = totals.lines().find_map(|line| line.strip_prefix(label))?;
+    Some(kilobytes.trim().strip_suffix(" kB")?.parse::<u64>().ok()? * 1024)
 }
 
 /// Waits until `condition` holds.

@@ -1,13 +1,14 @@
 //! The table of workloads. [`crate::load::request`] explains how their commands are written.
 
 use crate::Result;
-use crate::experiments::{EXPIRY, Experiment, MEMORY, THROUGHPUT};
+use crate::experiments::{EXPIRY, Experiment, HIT_RATE, MEMORY, SNAPSHOT, THROUGHPUT};
 use crate::load::Answer::{Done, Integer, Strings, Value, Values};
 use crate::load::Step;
 use crate::subject::{Subject, wait_until};
 
 const KEYS: Step = ("SET key:############ {16}", Done);
 const KEYS_WITH_DEADLINES: Step = ("SET key:############ {100} EX 86400", Done);
+const MEDIUM_KEYS: Step = ("SET key:############ {100}", Done);
 const BIG_KEYS: Step = ("SET key:############ {16384}", Done);
 const FIELDS: Step = ("HSET hash key:############ {16}", Integer);
 const MEMBERS: Step = ("ZADD zset 1???????? key:############", Integer);
@@ -18,6 +19,8 @@ const GET: Step = ("GET key:############", Value(16));
 fn all() -> Vec<Workload> {
     let speed = |name, title, fill, steps| Workload { steps, ..row(&THROUGHPUT, name, title, fill) };
     let bytes = |name, title, fill| row(&MEMORY, name, title, fill);
+    let saving = |name, title, steps| Workload { steps, ..row(&SNAPSHOT, name, title, MEDIUM_KEYS) };
+    let evicting = |name, title, flags| Workload { flags, ..row(&HIT_RATE, name, title, MEDIUM_KEYS) };
     vec![
         speed("get-unpipelined", "GET, no pipeline", KEYS, &[GET]).pipeline(1),
         speed("get", "GET, pipeline 16", KEYS, &[GET]),
@@ -42,6 +45,13 @@ fn all() -> Vec<Workload> {
         bytes("bytes-hash", "14-byte field with a 16-byte value in a big hash", ("HSET hash f:############ {16}", Integer)),
 
         row(&EXPIRY, "expire-at-once", "all keys expire at one instant", KEYS).scale(2.0),
+
+        saving("bgsave", "100-byte values", &[MEDIUM_KEYS]).scale(5.0),
+        saving("bgsave-large", "100-byte values", &[MEDIUM_KEYS]).scale(20.0),
+        saving("bgsave-big-hash", "100-byte values, and one hash of as many fields", &[MEDIUM_KEYS]).scale(5.0).beside(FIELDS),
+
+        evicting("hits-lru", "allkeys-lru", &["--maxmemory-policy", "allkeys-lru"]),
+        evicting("hits-lfu", "allkeys-lfu", &["--maxmemory-policy", "allkeys-lfu"]),
     ]
 }
 
@@ -59,6 +69,8 @@ pub struct Workload {
     pub prepare: fn(&Subject) -> Result,
     /// The command that stores one item. It is sent once for each, in order.
     pub fill: Step<'static>,
+    /// A second such command, for data that only lies there.
+    pub ballast: Option<Step<'static>>,
     /// The commands that are then timed, in turn and on random items.
     pub steps: &'static [Step<'static>],
     /// How many connections send them.
@@ -81,6 +93,7 @@ fn row(
         flags: &[],
         prepare: |_| Ok(()),
         fill,
+        ballast: None,
         steps: &[],
         connections: 50,
         pipeline: 16,
@@ -100,6 +113,10 @@ impl Workload {
 
     fn connections(self, connections: usize) -> Self {
         Self { connections, ..self }
+    }
+
+    fn beside(self, ballast: Step<'static>) -> Self {
+        Self { ballast: Some(ballast), ..self }
     }
 
     fn scale(self, scale: f64) -> Self {

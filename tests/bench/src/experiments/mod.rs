@@ -1,13 +1,17 @@
 //! The kinds of measurement. Each turns a fresh server and a workload into one figure per column.
 
 mod expiry;
+mod hit_rate;
 mod memory;
+mod snapshot;
 mod throughput;
 
 use std::time::Duration;
 
 pub use expiry::EXPIRY;
+pub use hit_rate::HIT_RATE;
 pub use memory::MEMORY;
+pub use snapshot::SNAPSHOT;
 pub use throughput::THROUGHPUT;
 
 use crate::Result;
@@ -50,6 +54,7 @@ impl Trial<'_> {
     /// Readies the server and measures it.
     pub fn run(&self) -> Result<Vec<f64>> {
         (self.workload.prepare)(self.subject)?;
+        self.workload.ballast.map(|step| self.for_each_item(step)).transpose()?;
         (self.workload.experiment.measure)(self)
     }
 

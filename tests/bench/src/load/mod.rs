@@ -87,10 +87,21 @@ impl Generator {
         items: u64,
         duration: Duration,
     ) -> Result<Tally> {
-        let (end, depth) = (Instant::now() + duration, self.depth);
+        let end = Instant::now() + duration;
+        self.at_random_while(steps, items, |now| now < end)
+    }
+
+    /// Like [`Self::at_random`], for as long as `goes_on` says at each moment.
+    pub fn at_random_while(
+        &mut self,
+        steps: &[Step<'_>],
+        items: u64,
+        goes_on: impl Fn(Instant) -> bool,
+    ) -> Result<Tally> {
+        let depth = self.depth;
         self.run(steps, |pipeline, rng, now| {
             pipeline.patch(rng, |rng| rng.random_range(0..items));
-            if now < end { depth } else { 0 }
+            if goes_on(now) { depth } else { 0 }
         })
     }
 
