@@ -2,6 +2,7 @@
 
 use redoubt_datastructures::dict::{Dict, KeyHash};
 
+use crate::collections::Depth;
 use crate::database::{Database, Layout};
 use crate::db::Db;
 use crate::eviction::Pool;
@@ -9,6 +10,7 @@ use crate::gate::{ExpiryMode, Gate, Settings, Stats};
 use crate::journal::{Change, Journal};
 use crate::place::Place;
 use crate::reclaim::{Freeing, Reclaimer};
+use crate::value::ValueRef;
 
 /// The data of a server.
 pub struct Keyspace {
@@ -183,6 +185,30 @@ impl Keyspace {
         let hash = database.tables[table].hash(key);
         database.tables[table].prefetch_bucket(hash);
         Probe { table: table as u32, bytes: (key.len() + AROUND_KEY) as u32, hash }
+    }
+
+    /// Starts loading members of collections, once the entries of their keys have had time to arrive.
+    /// It takes the first `N` pairs of a key and a member.
+    #[inline]
+    pub fn prefetch_members<'a, const N: usize>(
+        &self,
+        db: usize,
+        pairs: impl Iterator<Item = (&'a [u8], &'a [u8])>,
+    ) {
+        let mut found = [None; N];
+        for (place, (key, member)) in found.iter_mut().zip(pairs) {
+            *place = self.databases[db].get(key).map(|entry| (entry.value(), member));
+        }
+        for depth in [Depth::Bucket, Depth::Entry] {
+            for &(value, member) in found.iter().flatten() {
+                match value {
+                    ValueRef::Hash(hash) => hash.prefetch(member, depth),
+                    ValueRef::Set(set) => set.prefetch(member, depth),
+                    ValueRef::SortedSet(set) => set.prefetch(member, depth),
+                    _ => {}
+                }
+            }
+        }
     }
 
     /// Starts loading the entry, once its bucket has had time to arrive.

@@ -10,26 +10,26 @@ pub(crate) fn rows() -> Vec<Command> {
     let (read, grow) = (F::READONLY, F::WRITE | F::DENYOOM | F::FAST);
     let (fetch, update) = (K::RO | K::ACCESS, K::RW | K::UPDATE);
     vec![
-        row("hset", -4, writing::hset).flags(grow).key(update)
+        row("hset", -4, writing::hset).flags(grow).key(update).member(2)
             .docs("2.0.0", "key field value [field value ...]", "Store fields in a hash, and count the new ones."),
-        row("hmset", -4, writing::hmset).flags(grow).key(update)
+        row("hmset", -4, writing::hmset).flags(grow).key(update).member(2)
             .docs("2.0.0", "key field value [field value ...]", "Store fields in a hash."),
-        row("hsetnx", 4, writing::hsetnx).flags(grow).key(K::RW | K::INSERT)
+        row("hsetnx", 4, writing::hsetnx).flags(grow).key(K::RW | K::INSERT).member(2)
             .docs("2.0.0", "key field value", "Store a field unless the hash has it."),
-        row("hdel", -3, writing::hdel).flags(F::WRITE | F::FAST).key(K::RW | K::DELETE)
+        row("hdel", -3, writing::hdel).flags(F::WRITE | F::FAST).key(K::RW | K::DELETE).member(2)
             .docs("2.0.0", "key field [field ...]", "Remove fields from a hash."),
-        row("hincrby", 4, writing::hincrby).flags(grow).key(update | K::ACCESS)
+        row("hincrby", 4, writing::hincrby).flags(grow).key(update | K::ACCESS).member(2)
             .docs("2.0.0", "key field increment", "Add to the integer in a field."),
-        row("hincrbyfloat", 4, writing::hincrbyfloat).flags(grow).key(update | K::ACCESS)
+        row("hincrbyfloat", 4, writing::hincrbyfloat).flags(grow).key(update | K::ACCESS).member(2)
             .docs("2.6.0", "key field increment", "Add to the decimal number in a field."),
 
-        row("hget", 3, reading::hget).flags(read | F::FAST).key(fetch)
+        row("hget", 3, reading::hget).flags(read | F::FAST).key(fetch).member(2)
             .docs("2.0.0", "key field", "Read a field."),
-        row("hmget", -3, reading::hmget).flags(read | F::FAST).key(fetch)
+        row("hmget", -3, reading::hmget).flags(read | F::FAST).key(fetch).member(2)
             .docs("2.0.0", "key field [field ...]", "Read several fields."),
-        row("hexists", 3, reading::hexists).flags(read | F::FAST).key(K::RO)
+        row("hexists", 3, reading::hexists).flags(read | F::FAST).key(K::RO).member(2)
             .docs("2.0.0", "key field", "Tell whether a hash has a field."),
-        row("hstrlen", 3, reading::hstrlen).flags(read | F::FAST).key(K::RO)
+        row("hstrlen", 3, reading::hstrlen).flags(read | F::FAST).key(K::RO).member(2)
             .docs("3.2.0", "key field", "Count the bytes in a field."),
         row("hlen", 2, reading::hlen).flags(read | F::FAST).key(K::RO)
             .docs("2.0.0", "key", "Count the fields of a hash."),

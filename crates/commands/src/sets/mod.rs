@@ -11,9 +11,9 @@ pub(crate) fn rows() -> Vec<Command> {
     let (fetch, insert, take) = (K::RO | K::ACCESS, K::RW | K::INSERT, K::RW | K::ACCESS | K::DELETE);
     let overwrite = K::OW | K::UPDATE;
     vec![
-        row("sadd", -3, membership::sadd).flags(grow | F::FAST).key(insert)
+        row("sadd", -3, membership::sadd).flags(grow | F::FAST).key(insert).member(2)
             .docs("1.0.0", "key member [member ...]", "Add members to a set."),
-        row("srem", -3, membership::srem).flags(write | F::FAST).key(K::RW | K::DELETE)
+        row("srem", -3, membership::srem).flags(write | F::FAST).key(K::RW | K::DELETE).member(2)
             .docs("1.0.0", "key member [member ...]", "Remove members from a set."),
         row("smove", 4, membership::smove).flags(write | F::FAST).key(take).keys(KeySpec::at(2, insert))
             .docs("1.0.0", "source destination member", "Carry a member from one set to another."),
@@ -21,9 +21,9 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("1.0.0", "key [count]", "Take members out of a set by chance."),
         row("scard", 2, membership::scard).flags(read | F::FAST).key(K::RO)
             .docs("1.0.0", "key", "Count the members of a set."),
-        row("sismember", 3, membership::sismember).flags(read | F::FAST).key(K::RO)
+        row("sismember", 3, membership::sismember).flags(read | F::FAST).key(K::RO).member(2)
             .docs("1.0.0", "key member", "Tell whether a set has a member."),
-        row("smismember", -3, membership::smismember).flags(read | F::FAST).key(fetch)
+        row("smismember", -3, membership::smismember).flags(read | F::FAST).key(fetch).member(2)
             .docs("6.2.0", "key member [member ...]", "Tell which of several members a set has."),
         row("smembers", 2, membership::smembers).flags(read).key(fetch).tips(&[UNORDERED])
             .docs("1.0.0", "key", "Read a whole set."),

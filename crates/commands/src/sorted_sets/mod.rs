@@ -18,12 +18,12 @@ pub(crate) fn rows() -> Vec<Command> {
     let (fetch, delete, take) = (K::RO | K::ACCESS, K::RW | K::DELETE, K::RW | K::ACCESS | K::DELETE);
     let overwrite = K::OW | K::UPDATE;
     vec![
-        row("zadd", -4, adding::zadd).flags(grow | F::FAST).key(K::RW | K::UPDATE)
+        row("zadd", -4, adding::zadd).flags(grow | F::FAST).key(K::RW | K::UPDATE).member(-1)
             .docs("1.2.0", "key [NX | XX] [GT | LT] [CH] [INCR] score member [score member ...]", "Give scores to members of a sorted set."),
-        row("zincrby", 4, adding::zincrby).flags(grow | F::FAST).key(K::RW | K::ACCESS | K::UPDATE)
+        row("zincrby", 4, adding::zincrby).flags(grow | F::FAST).key(K::RW | K::ACCESS | K::UPDATE).member(-1)
             .docs("1.2.0", "key increment member", "Add to the score of a member."),
 
-        row("zrem", -3, popping::zrem).flags(write | F::FAST).key(delete)
+        row("zrem", -3, popping::zrem).flags(write | F::FAST).key(delete).member(2)
             .docs("1.2.0", "key member [member ...]", "Remove members from a sorted set."),
         row("zpopmin", -2, popping::zpopmin).flags(write | F::FAST).key(take)
             .docs("5.0.0", "key [count]", "Take the members with the lowest scores."),
@@ -40,13 +40,13 @@ pub(crate) fn rows() -> Vec<Command> {
 
         row("zcard", 2, lookups::zcard).flags(read | F::FAST).key(K::RO)
             .docs("1.2.0", "key", "Count the members of a sorted set."),
-        row("zscore", 3, lookups::zscore).flags(read | F::FAST).key(fetch)
+        row("zscore", 3, lookups::zscore).flags(read | F::FAST).key(fetch).member(2)
             .docs("1.2.0", "key member", "Read the score of a member."),
-        row("zmscore", -3, lookups::zmscore).flags(read | F::FAST).key(fetch)
+        row("zmscore", -3, lookups::zmscore).flags(read | F::FAST).key(fetch).member(2)
             .docs("6.2.0", "key member [member ...]", "Read the scores of several members."),
-        row("zrank", -3, lookups::zrank).flags(read | F::FAST).key(fetch)
+        row("zrank", -3, lookups::zrank).flags(read | F::FAST).key(fetch).member(2)
             .docs("2.0.0", "key member [WITHSCORE]", "Count the members below a member."),
-        row("zrevrank", -3, lookups::zrevrank).flags(read | F::FAST).key(fetch)
+        row("zrevrank", -3, lookups::zrevrank).flags(read | F::FAST).key(fetch).member(2)
             .docs("2.0.0", "key member [WITHSCORE]", "Count the members above a member."),
         row("zrandmember", -2, lookups::zrandmember).flags(read).key(fetch).tips(&[RANDOM])
             .docs("6.2.0", "key [count [WITHSCORES]]", "Pick members by chance; a negative count allows repeats."),

@@ -52,6 +52,8 @@ pub struct Command {
     pub key_finder: Option<KeyFinder>,
     /// How many words of a request are the name: two for a subcommand.
     pub name_words: usize,
+    /// Where a request names a member of its first key's collection; from the end if negative.
+    member_position: Option<isize>,
     /// Hints for clients and proxies.
     pub tips: &'static [&'static str],
     /// The Redis version that introduced it.
@@ -107,6 +109,7 @@ impl Command {
             key_range: (0, 0, 0),
             key_finder: None,
             name_words: name.split('|').count(),
+            member_position: None,
             tips: &[],
             since: "",
             syntax: "",
@@ -142,6 +145,11 @@ impl Command {
 
     pub(crate) fn key_finder(self, finder: KeyFinder) -> Self {
         Self { key_finder: Some(finder), ..self }
+    }
+
+    /// The argument at `position`, counted from the end if negative, is looked up in the collection.
+    pub(crate) fn member(self, position: isize) -> Self {
+        Self { member_position: Some(position), ..self }
     }
 
     pub(crate) fn tips(self, tips: &'static [&'static str]) -> Self {
@@ -208,6 +216,15 @@ impl Command {
         }
         let mut keys = Vec::new();
         self.visit_keys(args, |key, flags| keys.push((key, flags))).then_some(keys)
+    }
+
+    /// The key of a request and a member that it will look up there, as a hint.
+    #[inline]
+    pub fn key_and_member<'a>(&self, args: &[&'a [u8]]) -> Option<(&'a [u8], &'a [u8])> {
+        let position = self.member_position?;
+        let position =
+            if position < 0 { args.len().checked_add_signed(position)? } else { position as usize };
+        Some((args.get(1)?, args.get(position)?))
     }
 
     /// The keys of a request that lie at fixed places: a quick answer that is enough for a hint.

@@ -161,6 +161,14 @@ impl Server {
             probes.extend(keys.map(|key| self.keyspace.prefetch_bucket(db, key)));
         }
         probes.iter().for_each(|&probe: &Probe| self.keyspace.prefetch_entry(db, probe));
+
+        let mut members = batch
+            .iter()
+            .filter_map(|request| request.command?.key_and_member(&args[request.args.clone()]))
+            .peekable();
+        if members.peek().is_some() {
+            self.keyspace.prefetch_members::<BATCH>(db, members);
+        }
     }
 
     #[inline]
