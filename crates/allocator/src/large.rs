@@ -1,7 +1,7 @@
 //! Blocks beyond the size classes, which jemalloc serves.
 
 use std::alloc::Layout;
-use std::ffi::{CStr, c_int};
+use std::ffi::{CStr, c_char, c_int, c_void};
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -71,6 +71,18 @@ pub(crate) fn active_bytes() -> usize {
         );
     }
     bytes
+}
+
+pub(crate) fn report() -> String {
+    unsafe extern "C" fn append(report: *mut c_void, text: *const c_char) {
+        // SAFETY: jemalloc passes on the pointer to the string below, with text that ends in NUL.
+        unsafe { (*report.cast::<String>()).push_str(&CStr::from_ptr(text).to_string_lossy()) };
+    }
+    let mut report = String::new();
+    // SAFETY: the string outlives the call, and the options end in NUL. They leave out the tables
+    // of single arenas and of locks.
+    unsafe { jemalloc::malloc_stats_print(Some(append), (&raw mut report).cast(), c"ax".as_ptr()) };
+    report
 }
 
 /// Starts the thread that returns freed large blocks to the system while the server is idle. It

@@ -42,6 +42,17 @@ pub fn active_bytes() -> usize {
     pool::bytes_in_use() + large::active_bytes()
 }
 
+/// A report for people: the totals, and then jemalloc's own account of the large blocks.
+pub fn report() -> String {
+    format!(
+        "Allocated: {}\nIn pages of small blocks and table segments: {}\nIn pages of large blocks: {}\n{}",
+        used_bytes(),
+        pool::bytes_in_use(),
+        large::active_bytes(),
+        large::report()
+    )
+}
+
 /// Where blocks of one layout come from.
 #[derive(Clone, Copy, Eq, PartialEq)]
 enum Source {

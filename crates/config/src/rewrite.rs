@@ -15,7 +15,16 @@ impl Config {
     /// Makes the file at `path` give this configuration. Comments, order and the lines of unchanged
     /// options are kept. The file is replaced atomically, so a failure leaves the old one whole.
     pub fn rewrite(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        let path = fs::canonicalize(&path).or_else(|_| std::path::absolute(&path))?;
+        self.write_to(path.as_ref(), false)
+    }
+
+    /// Like [`Self::rewrite`], but writes every option anew, even one that has its default.
+    pub fn rewrite_in_full(&self, path: impl AsRef<Path>) -> io::Result<()> {
+        self.write_to(path.as_ref(), true)
+    }
+
+    fn write_to(&self, path: &Path, in_full: bool) -> io::Result<()> {
+        let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let old = match text::read_file(&path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
             other => other?,
@@ -23,7 +32,12 @@ impl Config {
         let mut document = Document::parse(&old);
         let rewritable = || options().filter(|spec| !spec.traits.contains(FILE_ONLY));
         for spec in rewritable() {
-            document.update(spec, self);
+            if in_full {
+                document.remove(spec);
+                document.append(spec, spec.field.lines(self));
+            } else {
+                document.update(spec, self);
+            }
         }
 
         if let Some(spec) = spec::find(b"user") {

@@ -146,8 +146,8 @@ fn an_unsupported_promise_stops_the_start_unless_it_is_overridden() {
         "FILE, line 1: 'loadmodule x.so': Redoubt does not support loadmodule and will not ignore \
          it: it must be left unset"
     );
-    assert!(load("syslog-enabled yes", &[]).unwrap_err().ends_with("only 'no' is accepted"));
-    assert!(load("syslog-enabled yes\ndir /no/such", &["--syslog-enabled no", "--dir /"]).is_ok());
+    assert!(load("socket-mark-id 1", &[]).unwrap_err().ends_with("only '0' is accepted"));
+    assert!(load("socket-mark-id 1\ndir /no/such", &["--socket-mark-id 0", "--dir /"]).is_ok());
 }
 
 #[test]

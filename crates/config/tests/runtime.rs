@@ -102,10 +102,11 @@ fn names_are_checked_before_any_value() {
 
 #[test]
 fn a_restricted_option_takes_only_its_default() {
-    assert_eq!(set(&[("oom-score-adj", "NO")], false), Ok(Config::default()));
-    let cause =
-        "Redoubt does not support oom-score-adj and will not ignore it: only 'no' is accepted";
-    assert_eq!(set(&[("oom-score-adj", "yes")], false), failed("oom-score-adj", cause));
+    assert_eq!(set(&[("cluster-preferred-endpoint-type", "IP")], false), Ok(Config::default()));
+    let cause = "Redoubt does not support cluster-preferred-endpoint-type and will not ignore \
+        it: only 'ip' is accepted";
+    let name = "cluster-preferred-endpoint-type";
+    assert_eq!(set(&[(name, "hostname")], false), failed(name, cause));
 }
 
 #[test]

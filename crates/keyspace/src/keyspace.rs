@@ -9,7 +9,7 @@ use crate::eviction::Pool;
 use crate::gate::{ExpiryMode, Gate, Settings, Stats};
 use crate::journal::{Change, Journal};
 use crate::place::Place;
-use crate::reclaim::{Freeing, Reclaimer};
+use crate::reclaim::{Freeing, Receipt, Reclaimer};
 use crate::value::ValueRef;
 
 /// The data of a server.
@@ -135,12 +135,16 @@ impl Keyspace {
         self.gate.journal.record(Change::Flushed(db));
         if keys > 0 {
             let old = std::mem::replace(database, Database::new(database.layout()));
-            if let Some(old) = self.gate.snapshots.adopt(old)
-                && freeing == Freeing::Lazily
-            {
-                self.gate.reclaimer.hand_over(Box::new(old), keys);
+            if let Some(old) = self.gate.snapshots.adopt(old) {
+                self.gate.reclaimer.free_database(old, keys, freeing);
             }
         }
+    }
+
+    /// While there is a receipt, a flush that would free its keys at once leaves that to the side
+    /// thread, and its caller can wait for the receipt instead.
+    pub fn set_flush_receipt(&mut self, receipt: Option<Receipt>) {
+        self.gate.reclaimer.flush_receipt = receipt;
     }
 
     /// Drops all keys for those of `other`, which has as many databases and no snapshot.

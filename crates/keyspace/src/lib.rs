@@ -36,5 +36,5 @@ pub use gate::{ExpiryMode, Settings, Stats};
 pub use journal::{Change, Journal};
 pub use keyspace::{Keyspace, Probe};
 pub use place::{Place, Ttl};
-pub use reclaim::{Freeing, Reclaimer};
+pub use reclaim::{Freeing, Receipt, Reclaimer};
 pub use value::{Stored, Value, ValueRef, ValueType, WrongType};

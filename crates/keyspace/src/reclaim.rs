@@ -27,11 +27,24 @@ impl Freeing {
     }
 }
 
+/// Tells when values that were handed over have been freed.
+#[derive(Clone, Default)]
+pub struct Receipt(Arc<()>);
+
+impl Receipt {
+    /// Whether this is the last copy: each value takes one with it.
+    pub fn is_settled(&self) -> bool {
+        Arc::strong_count(&self.0) == 1
+    }
+}
+
 /// Dropped on the side thread. It counts as `objects` keys or values.
 struct Garbage {
     value: Option<Box<dyn Send>>,
     objects: u64,
     counters: Arc<Counters>,
+    /// Let go once the counters are up to date.
+    _receipt: Option<Receipt>,
 }
 
 impl Drop for Garbage {
@@ -52,6 +65,7 @@ struct Counters {
 #[derive(Default)]
 pub struct Reclaimer {
     queue: Option<SyncSender<Garbage>>,
+    pub(crate) flush_receipt: Option<Receipt>,
     counters: Arc<Counters>,
 }
 
@@ -78,10 +92,31 @@ impl Reclaimer {
         }
     }
 
-    /// If the queue is full or the thread cannot start, `value` is dropped here.
+    pub(crate) fn free_database(
+        &mut self,
+        database: impl Send + 'static,
+        keys: u64,
+        freeing: Freeing,
+    ) {
+        let receipt = self.flush_receipt.clone().filter(|_| freeing == Freeing::Now);
+        if freeing == Freeing::Lazily || receipt.is_some() {
+            self.send(Box::new(database), keys, receipt);
+        }
+    }
+
     pub(crate) fn hand_over(&mut self, value: Box<dyn Send>, objects: u64) {
+        self.send(value, objects, None);
+    }
+
+    /// If the queue is full or the thread cannot start, `value` is dropped here.
+    fn send(&mut self, value: Box<dyn Send>, objects: u64, receipt: Option<Receipt>) {
         self.counters.pending.fetch_add(objects, Relaxed);
-        let garbage = Garbage { value: Some(value), objects, counters: Arc::clone(&self.counters) };
+        let garbage = Garbage {
+            value: Some(value),
+            objects,
+            counters: Arc::clone(&self.counters),
+            _receipt: receipt,
+        };
         if self.queue.is_none() {
             let (sender, receiver) = sync_channel(MAX_WAITING);
             let worker = thread::Builder::new().name("lazy-free".into());

@@ -2,6 +2,8 @@
 //!
 //! Arguments are slices of the input, so nothing is copied and no announced length is allocated.
 
+use std::ops::Range;
+
 use memchr::memchr;
 use redoubt_datastructures::number::parse_i64;
 
@@ -107,6 +109,16 @@ impl RequestParser {
         }
         args.truncate(before);
         outcome.map(|_| Parsed::Incomplete)
+    }
+
+    /// After [`Parsed::Incomplete`], the place in `input` that the argument which is arriving will
+    /// take, with its line end, if its length has been announced.
+    #[inline]
+    pub fn awaited_argument(&self, input: &[u8]) -> Option<Range<usize>> {
+        let rest = input.get(self.checked..).filter(|_| self.args_missing > 0)?;
+        let (len, header) = read_length(rest, ProtocolError::BulkHeaderTooBig).ok()??;
+        let start = self.checked + header;
+        Some(start..start.checked_add(usize::try_from(len?).ok()?)?.checked_add(2)?)
     }
 
     /// Reads on through the missing arguments, and tells whether all are there.

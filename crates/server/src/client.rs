@@ -118,6 +118,7 @@ pub(crate) struct Client {
     pub transaction: Option<Box<Transaction>>,
     pub watch: Watch,
     pub is_subscriber: bool,
+    pub is_monitor: bool,
     pub tracker: Option<Box<Tracker>>,
     /// Whether its input may hold whole requests.
     pub has_backlog: bool,
@@ -131,6 +132,8 @@ pub(crate) struct Client {
     /// The bytes received but not yet run, and the size of the buffer that holds them.
     pub input_len: usize,
     pub input_capacity: usize,
+    /// How many of those bytes come before an argument that is still arriving.
+    pub input_parsed: usize,
     pub output: Output,
     /// Since when the output has been above its soft limit.
     pub over_soft_limit: Option<Tick>,
@@ -152,6 +155,7 @@ impl Client {
             transaction: None,
             watch: Watch::default(),
             is_subscriber: false,
+            is_monitor: false,
             tracker: None,
             has_backlog: false,
             accounted_memory: 0,
@@ -162,6 +166,7 @@ impl Client {
             last_command: None,
             input_len: 0,
             input_capacity: 0,
+            input_parsed: 0,
             output: Output::default(),
             over_soft_limit: None,
             waker: Waker::noop().clone(),
@@ -178,6 +183,7 @@ impl Client {
     pub fn output_limit(&self, limits: &OutputLimits) -> OutputLimit {
         match self.role {
             Role::Client if self.is_subscriber => limits.pubsub,
+            Role::Client if self.is_monitor => limits.replica,
             Role::Client => limits.normal,
             // A replica's limit is on its part of the backlog, not on its queue.
             Role::Primary | Role::Replica(_) => OutputLimit::default(),
@@ -188,6 +194,11 @@ impl Client {
     #[inline]
     pub fn queued_bytes(&self) -> usize {
         self.transaction.as_ref().map_or(0, |transaction| transaction.bytes)
+    }
+
+    /// The bytes of the arguments of the command that it waits in.
+    pub fn waiting_bytes(&self) -> usize {
+        self.wait.as_ref().map_or(0, Wait::argument_bytes)
     }
 
     /// The id of the client that gets its invalidations: 0 for itself, and -1 if it is not tracked.

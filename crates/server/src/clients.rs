@@ -138,6 +138,7 @@ impl Server {
         self.discard_transaction(handle);
         self.unsubscribe_from_all(handle);
         self.stop_tracking(handle);
+        self.stop_monitoring(handle);
         self.update_followers();
     }
 
@@ -152,6 +153,7 @@ impl Server {
         let prefixes = client.tracker.as_ref().map_or(0, |tracker| tracker.bytes);
         size_of::<Client>()
             + buffers
+            + client.waiting_bytes()
             + client.watch.bytes
             + prefixes
             + self.subscriptions.bytes_of_client(handle)
@@ -203,8 +205,10 @@ impl Server {
             let Some(handle) = self.clients.next_in_turn() else { break };
             let client = &self.clients[handle];
             self.stats.note_buffers(client.input_capacity, client.output.len());
-            let is_listening =
-                client.is_subscriber || client.wait.is_some() || !client.is_ordinary();
+            let is_listening = client.is_subscriber
+                || client.is_monitor
+                || client.wait.is_some()
+                || !client.is_ordinary();
             if self.config.timeout > 0
                 && !is_listening
                 && self.clock.since(client.last_active).as_secs() >= self.config.timeout

@@ -40,6 +40,11 @@ impl Clock {
         self.unix
     }
 
+    /// The Unix time at this very moment.
+    pub fn unix_now(&self) -> Duration {
+        self.unix + Duration::from_nanos(self.nanos_between(self.updated, self.tick()))
+    }
+
     #[inline]
     pub fn unix_ms(&self) -> i64 {
         self.unix_ms

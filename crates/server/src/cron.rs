@@ -12,7 +12,9 @@ pub(crate) async fn run(shared: Shared) {
         let started = Instant::now();
         let (period, effort) = {
             let mut server = shared.borrow_mut();
+            let start = server.clock.tick();
             server.tick();
+            server.stats.cron_nanos += server.clock.nanos_between(start, server.clock.tick());
             (Duration::from_secs(1) / server.config.hz as u32, server.config.active_expire_effort)
         };
         // Expiry may take a quarter of the time, and more at a higher effort. It takes it in
@@ -78,6 +80,7 @@ impl Server {
         let nanos = clock.nanos_between(start, clock.tick());
         self.stats.expiry_nanos += nanos;
         self.stats.expiry_slices_cut_short += u64::from(cut_short);
+        self.note_latency("expire-cycle", nanos);
         self.finish_background_work();
         cut_short.then(|| Duration::from_nanos(nanos))
     }

@@ -72,7 +72,8 @@ pub(crate) async fn load_rdb(
     };
     let (keyspace, report) = tokio::task::spawn_blocking(load)
         .await
-        .map_err(|error| LoadError::Open(io::Error::other(error)))??;
+        .map_err(|error| LoadError::Open(io::Error::other(error)))?
+        .map_err(|error| shared.borrow().loggable(error))?;
 
     let mut server = shared.borrow_mut();
     server.update_time();
@@ -98,7 +99,17 @@ impl Server {
         let mode = self.keyspace.set_expiry_mode(self.expiry_mode_for_loading());
         let loaded = rdb::load_file(self.rdb_path(), &mut self.keyspace);
         self.keyspace.set_expiry_mode(mode);
-        loaded.map(|report| self.saving.last_load = (report.keys_loaded, report.keys_expired))
+        let report = loaded.map_err(|error| self.loggable(error))?;
+        self.saving.last_load = (report.keys_loaded, report.keys_expired);
+        Ok(())
+    }
+
+    /// The error without the name of its key, if the log is to hold no user data.
+    pub fn loggable(&self, mut error: LoadError) -> LoadError {
+        if let LoadError::Unreadable { key, .. } = &mut error {
+            key.take_if(|_| self.config.hide_user_data_from_log);
+        }
+        error
     }
 
     /// A replica loads keys past their deadline, since its primary says when they go.

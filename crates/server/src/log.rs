@@ -15,6 +15,8 @@ use tracing_subscriber::fmt::{FmtContext, layer};
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::registry::LookupSpan;
 
+use crate::process::Syslog;
+
 /// The least severe [`LogLevel`] that is written.
 static THRESHOLD: AtomicU8 = AtomicU8::new(0);
 
@@ -47,7 +49,10 @@ pub(crate) fn start(config: &Config) -> io::Result<()> {
             Some(Err(_)) => Box::new(io::stderr()),
         }
     };
-    let lines = layer().event_format(RedisFormat).with_writer(writer).log_internal_errors(false);
+    let lines = layer()
+        .event_format(RedisFormat(Syslog::open(config)))
+        .with_writer(writer)
+        .log_internal_errors(false);
     let subscriber = tracing_subscriber::registry()
         .with(lines.with_filter(dynamic_filter_fn(|metadata, _| {
             severity(metadata).0 as u8 >= THRESHOLD.load(Relaxed)
@@ -77,7 +82,8 @@ fn severity(metadata: &Metadata<'_>) -> (LogLevel, char) {
     }
 }
 
-struct RedisFormat;
+/// Each message that is formatted also goes to the system's log, if that is open.
+struct RedisFormat(Option<Syslog>);
 
 impl<S, N> FormatEvent<S, N> for RedisFormat
 where
@@ -96,13 +102,17 @@ where
         let mut message = String::new();
         cx.format_fields(Writer::new(&mut message), event)?;
         // Whatever text a message carries, it stays one line and cannot steer a terminal.
+        let mut text = String::new();
         for character in message.chars() {
             if character.is_control() {
-                write!(line, "{}", character.escape_default())?
+                text.extend(character.escape_default())
             } else {
-                line.write_char(character)?
+                text.push(character)
             }
         }
-        line.write_char('\n')
+        if let Some(syslog) = self.0 {
+            syslog.write(severity(event.metadata()).0, &text);
+        }
+        writeln!(line, "{text}")
     }
 }

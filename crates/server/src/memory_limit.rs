@@ -58,6 +58,11 @@ impl Server {
 
     #[inline]
     pub fn is_over_memory_limit(&self) -> bool {
+        self.is_over_memory_limit_by(0)
+    }
+
+    #[inline]
+    fn is_over_memory_limit_by(&self, margin: usize) -> bool {
         let limit = self.config.maxmemory as usize;
         let (used, is_exempt) = (
             redoubt_allocator::used_bytes(),
@@ -67,14 +72,14 @@ impl Server {
             && used > limit
             && !is_exempt
             && !self.is_loading()
-            && used.saturating_sub(self.memory_not_counted()) > limit
+            && used.saturating_sub(self.memory_not_counted() + margin) > limit
     }
 
     /// Evicts keys until the memory is within its limit, or the time that the tenacity allows is up.
     /// What is left then is done between the turns of clients.
     pub fn make_room(&mut self) -> Room {
         let start = self.clock.now();
-        let room = if self.is_over_memory_limit() { self.evict() } else { Room::Enough };
+        let room = if self.is_over_memory_limit() { self.timed_evict() } else { Room::Enough };
         if room == Room::Enough {
             if let Some(since) = self.memory_limit.exceeded_since.take() {
                 self.stats.over_memory_limit += self.clock.since(since);
@@ -89,6 +94,13 @@ impl Server {
         room
     }
 
+    fn timed_evict(&mut self) -> Room {
+        let start = self.clock.tick();
+        let room = self.evict();
+        self.note_latency("eviction-cycle", self.clock.nanos_between(start, self.clock.tick()));
+        room
+    }
+
     fn evict(&mut self) -> Room {
         let Some(eviction) = eviction(&self.config) else { return Room::Exhausted };
         if !self.pauses.is_empty() {
@@ -96,13 +108,17 @@ impl Server {
         }
         let (start, allowed) =
             (self.clock.tick(), time_allowed(self.config.maxmemory_eviction_tenacity));
-        let mut evicted = 0;
-        while self.is_over_memory_limit() {
+        // Telling clients of an eviction can take more memory than it frees. That is not counted,
+        // or each eviction would call for another until no key is left.
+        let (mut evicted, mut message_bytes) = (0, 0);
+        while self.is_over_memory_limit_by(message_bytes) {
             let was_pending = self.keyspace.reclaimer().pending();
             if !self.keyspace.evict_one(eviction) {
                 return if was_pending > 0 { Room::Coming } else { Room::Exhausted };
             }
+            let used = redoubt_allocator::used_bytes();
             self.pass_on_changes(None);
+            message_bytes += redoubt_allocator::used_bytes().saturating_sub(used);
             self.commit_effects(false);
             evicted += 1;
             // A value that is freed lazily may be all that it takes, so no other key goes meanwhile.
@@ -140,7 +156,7 @@ impl Server {
     }
 
     #[cold]
-    fn evict_clients(&mut self, limit: usize) {
+    pub fn evict_clients(&mut self, limit: usize) {
         let mut sizes: Vec<_> =
             self.clients.iter().map(|(handle, _)| (self.client_memory(handle), handle)).collect();
         sizes.sort_unstable();

@@ -24,6 +24,8 @@ use crate::loading::Loading;
 use crate::memory_limit::MemoryLimit;
 use crate::net::{Listeners, Scratch, Tls};
 use crate::pause::Pauses;
+use crate::process::OomScore;
+use crate::profiling::Profile;
 use crate::replication::Replication;
 use crate::saving::Saving;
 use crate::security::Security;
@@ -76,6 +78,8 @@ pub(crate) struct Server {
     pub stats: Stats,
     pub stop: Stop,
     pub debug: Switches,
+    pub profile: Profile,
+    pub oom_score: OomScore,
 }
 
 impl Server {
@@ -115,6 +119,8 @@ impl Server {
             snapshots: Snapshots::default(),
             stop: Stop::default(),
             debug: Switches::default(),
+            profile: Profile::new(&config),
+            oom_score: OomScore::default(),
             cluster: None,
             loading: None,
             config,

@@ -14,7 +14,7 @@ use crate::loading;
 use crate::replication::{self, Cause};
 use crate::server::{Server, Shared};
 use crate::shutdown::Signals;
-use crate::{REDIS_VERSION, VERSION, cluster, cron, log, net, process};
+use crate::{REDIS_VERSION, VERSION, cluster, cron, event_loop, log, net, process};
 
 /// Why the server did not start.
 #[derive(Debug, thiserror::Error)]
@@ -47,8 +47,11 @@ pub fn run(loaded: Loaded) -> Result<(), StartError> {
     let serve = || {
         process::detach_if_asked(&loaded.config)?;
         redoubt_allocator::start_background_purging();
-        let runtime =
-            Builder::new_current_thread().enable_all().build_local(LocalOptions::default())?;
+        let runtime = Builder::new_current_thread()
+            .enable_all()
+            .on_thread_unpark(event_loop::begin_cycle)
+            .on_thread_park(event_loop::end_cycle)
+            .build_local(LocalOptions::default())?;
         let outcome = runtime.block_on(serve(loaded));
         std::mem::forget(runtime);
         outcome
@@ -79,6 +82,7 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
         return Err(io::Error::other("Configured to not listen anywhere, exiting.").into());
     }
     let cluster_driver = cluster::open(&mut server)?;
+    server.follow_role_in_oom_score();
     process::write_pid_file(&server.config);
     info!("Running mode={}, port={}.", server.mode(), server.config.port);
     // Scripts that start Redis look for the process id in this form, which its logo shows.

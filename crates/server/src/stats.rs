@@ -4,8 +4,10 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use redoubt_commands::table;
+use redoubt_profiling::Histogram;
 
 use crate::clock::{Clock, Tick};
+use crate::event_loop;
 
 /// The most error codes that are counted apart, since scripts can invent them.
 const MAX_ERROR_CODES: usize = 128;
@@ -13,12 +15,13 @@ const MAX_ERROR_CODES: usize = 128;
 const SAMPLES: usize = 16;
 const SAMPLE_PERIOD: Duration = Duration::from_millis(100);
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct CommandStats {
     pub calls: u64,
     pub nanos: u64,
     pub rejected: u64,
     pub failed: u64,
+    pub durations: Histogram,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -40,6 +43,7 @@ pub(crate) struct Sample {
     pub input_bytes: u64,
     pub output_bytes: u64,
     pub replication: ReplicationStats,
+    pub event_loop: event_loop::Figures,
     largest_buffers: (usize, usize),
 }
 
@@ -62,6 +66,7 @@ pub(crate) struct Stats {
     pub writes: u64,
     pub input_bytes: u64,
     pub output_bytes: u64,
+    pub cron_nanos: u64,
     pub expiry_nanos: u64,
     pub expiry_slices_cut_short: u64,
     pub peak_memory: usize,
@@ -81,6 +86,7 @@ impl Stats {
     }
 
     pub fn reset(&mut self) {
+        event_loop::reset();
         *self = Self { startup_memory: self.startup_memory, ..Self::new() };
     }
 
@@ -150,6 +156,7 @@ impl Stats {
             input_bytes: self.input_bytes,
             output_bytes: self.output_bytes,
             replication: self.replication,
+            event_loop: event_loop::figures(),
             largest_buffers: std::mem::take(&mut self.largest_buffers),
         });
     }

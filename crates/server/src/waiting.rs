@@ -6,7 +6,7 @@ use std::time::Duration;
 use redoubt_blocking::{KeyQueues, Ticket};
 use redoubt_commands::table::Command;
 use redoubt_commands::{Args, Block, Error, Outcome};
-use redoubt_keyspace::Deadline;
+use redoubt_keyspace::{Deadline, Receipt};
 use tokio::time::Instant;
 
 use crate::clients::Handle;
@@ -31,6 +31,8 @@ pub(crate) enum Cause {
     Shutdown,
     /// Its next request may not run yet, and is presented again afterwards.
     Postponed,
+    /// The keys that it has flushed are being freed.
+    Flush(Receipt),
 }
 
 /// A blocking command that has found nothing yet.
@@ -88,6 +90,15 @@ impl Wait {
     /// Whether it is in a blocking command, which can be ended from outside.
     pub fn is_blocked(&self) -> bool {
         matches!(self.cause, Cause::Keys(_) | Cause::Acks(_))
+    }
+
+    /// The bytes of the arguments that it keeps.
+    pub fn argument_bytes(&self) -> usize {
+        self.for_keys().map_or(0, |wait| wait.args.iter().map(Vec::len).sum())
+    }
+
+    pub fn is_for_flush(&self) -> bool {
+        matches!(self.cause, Cause::Flush(_))
     }
 
     pub fn for_keys(&self) -> Option<&KeyWait> {
@@ -151,6 +162,7 @@ impl Server {
         (client.has_backlog, client.last_active) = (true, self.clock.now());
         client.waker.wake_by_ref();
         let wait = match wait.cause {
+            Cause::Flush(_) => return None,
             Cause::Keys(wait) => wait,
             Cause::Acks(_) => {
                 self.stop_waiting_for_acks(handle);
@@ -172,6 +184,7 @@ impl Server {
         self.update_time();
         match self.clients[handle].wait.as_ref().map(|wait| &wait.cause) {
             Some(Cause::Postponed) => self.resume_postponed(),
+            Some(Cause::Flush(_)) => self.poll_flush(handle),
             _ => self.give_up_waiting(handle, None),
         }
     }

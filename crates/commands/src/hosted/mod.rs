@@ -2,6 +2,7 @@
 
 pub(crate) mod cluster;
 pub(crate) mod connection;
+pub(crate) mod diagnostics;
 pub(crate) mod pubsub;
 pub(crate) mod replication;
 pub(crate) mod security;

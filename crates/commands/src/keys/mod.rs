@@ -3,7 +3,7 @@
 mod expiry;
 mod listing;
 mod moving;
-mod object;
+pub(crate) mod object;
 mod presence;
 mod serializing;
 

@@ -1,4 +1,4 @@
-//! OBJECT: how a key is stored and used.
+//! OBJECT and MEMORY USAGE: how a key is stored and used.
 
 use redoubt_keyspace::{AccessPolicy, EntryRef};
 use redoubt_protocol::Reply;
@@ -45,6 +45,22 @@ pub fn freq(cx: &mut Context, args: Args) -> Outcome {
         reply.integer(entry.access().frequency(decay_minutes, now).into());
         Ok(())
     })
+}
+
+/// Counts the key's allocation, all that its value owns, and the table's pointer to it.
+pub fn memory_usage(cx: &mut Context, mut args: Args) -> Outcome {
+    let (key, mut samples) = (args.bytes()?, 5);
+    while args.eat("samples") {
+        samples = usize::try_from(args.integer()?).or(Err(Error::Syntax))?;
+    }
+    args.finish()?;
+    match cx.db.inspect(key) {
+        Some(entry) => {
+            cx.reply.count(entry.memory_usage(samples).next_multiple_of(8) + size_of::<usize>())
+        }
+        None => cx.reply.null(),
+    }
+    Ok(())
 }
 
 /// Lets `write` reply about the key without touching it, or replies null if there is none.

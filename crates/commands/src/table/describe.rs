@@ -2,6 +2,7 @@
 
 use redoubt_protocol::Reply;
 
+use super::syntax::{self, Argument, Shape};
 use super::{Begin, Command, Extent, Flags, KeyFlags, KeySpec};
 
 /// One element of COMMAND INFO.
@@ -30,13 +31,70 @@ pub fn docs(reply: &mut Reply, commands: &[&Command]) {
     reply.map(commands.len());
     for command in commands {
         reply.bulk(command.name);
-        reply.map(3 + usize::from(!command.subcommands.is_empty()));
+        let parsed = syntax::parse(command.syntax);
+        reply.map(
+            3 + usize::from(!parsed.is_empty()) + usize::from(!command.subcommands.is_empty()),
+        );
         ["summary", command.summary, "since", command.since, "group", command.group.name()]
             .iter()
             .for_each(|word| reply.bulk(word));
+        if !parsed.is_empty() {
+            arguments(reply, &parsed, command, &mut 0);
+        }
         if !command.subcommands.is_empty() {
             reply.bulk("subcommands");
             docs(reply, &command.subcommands);
+        }
+    }
+}
+
+/// The field `arguments`. Keys take the command's key specs in turn, which `keys_seen` counts.
+fn arguments(reply: &mut Reply, list: &[Argument], command: &Command, keys_seen: &mut usize) {
+    reply.bulk("arguments");
+    reply.array(list.len());
+    for argument in list {
+        let last_spec = command.key_specs.len().checked_sub(1);
+        let (kind, parts) = match &argument.shape {
+            Shape::Token => ("pure-token", None),
+            Shape::Value(name) => match syntax::type_of(name) {
+                "key" if last_spec.is_none() => ("string", None),
+                kind => (kind, None),
+            },
+            Shape::OneOf(parts) => ("oneof", Some(parts)),
+            Shape::Block(parts) => ("block", Some(parts)),
+        };
+        let name = argument.name();
+        let key_spec = last_spec.filter(|_| kind == "key").map(|last| last.min(*keys_seen));
+        let flags = [
+            (argument.is_optional, "optional"),
+            (argument.is_multiple, "multiple"),
+            (argument.repeats_token, "multiple_token"),
+        ];
+        let flags = flags.into_iter().filter_map(|(is_set, flag)| is_set.then_some(flag));
+        let has_flags = flags.clone().next().is_some();
+
+        let extras = [key_spec.is_some(), argument.token.is_some(), has_flags];
+        reply.map(3 + extras.into_iter().map(usize::from).sum::<usize>());
+        ["name", &name, "type", kind].iter().for_each(|word| reply.bulk(word));
+        if parts.is_none() {
+            ["display_text", &name].iter().for_each(|word| reply.bulk(word));
+        }
+        if let Some(index) = key_spec {
+            *keys_seen += 1;
+            reply.bulk("key_spec_index");
+            reply.count(index);
+        }
+        argument
+            .token
+            .into_iter()
+            .flat_map(|token| ["token", token])
+            .for_each(|word| reply.bulk(word));
+        if has_flags {
+            reply.bulk("flags");
+            statuses(reply, flags);
+        }
+        if let Some(parts) = parts {
+            arguments(reply, parts, command, keys_seen);
         }
     }
 }

@@ -5,6 +5,7 @@ pub mod describe;
 mod flags;
 mod index;
 mod key_spec;
+mod syntax;
 
 use std::sync::LazyLock;
 
@@ -55,6 +56,7 @@ fn families() -> Vec<(Group, Vec<Command>)> {
         (Group::Server, databases::rows()),
         (Group::Server, hosted::server::rows()),
         (Group::Server, hosted::security::rows()),
+        (Group::Server, hosted::diagnostics::rows()),
         (Group::Cluster, hosted::cluster::rows()),
     ]
 }

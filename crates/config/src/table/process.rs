@@ -17,9 +17,9 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// The path of a module to load, and its arguments.
         loadmodule: Vec<Arguments> = "", Repeated(1, usize::MAX), FILE_ONLY, RESTRICTED;
         /// Tell the kernel which process to kill first when memory runs out.
-        oom_score_adj: OomScoreAdj = "no", OneOf, MUTABLE, RESTRICTED;
-        /// The scores of a primary, a replica and a child process.
-        oom_score_adj_values: [i64; 3] = "0 200 800", Words(OomScores), MUTABLE, NO_OOM_SCORE;
+        oom_score_adj: OomScoreAdj = "no", OneOf, MUTABLE, EFFECTIVE;
+        /// The scores of a primary and a replica. The third is unused, since there is no child process.
+        oom_score_adj_values: [i64; 3] = "0 200 800", Words(OomScores), MUTABLE, EFFECTIVE;
         /// Raise `hz` with the number of clients.
         dynamic_hz: bool = "yes", YesNo, MUTABLE, INTERNAL;
         /// Threads for socket I/O.
@@ -55,24 +55,24 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// The least severe messages that are logged.
         loglevel: LogLevel = "notice", OneOf, MUTABLE, EFFECTIVE;
         /// Keep keys and values out of the log.
-        hide_user_data_from_log: bool = "no", YesNo, MUTABLE, RESTRICTED;
+        hide_user_data_from_log: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// Send the log to syslog too.
-        syslog_enabled: bool = "no", YesNo, IMMUTABLE, RESTRICTED;
+        syslog_enabled: bool = "no", YesNo, IMMUTABLE, EFFECTIVE;
         /// The program's name in syslog.
-        syslog_ident: String = "redis", Text, IMMUTABLE, NO_SYSLOG;
+        syslog_ident: String = "redis", Text, IMMUTABLE, EFFECTIVE;
         /// The facility in syslog.
-        syslog_facility: SyslogFacility = "local0", OneOf, IMMUTABLE, NO_SYSLOG;
+        syslog_facility: SyslogFacility = "local0", OneOf, IMMUTABLE, EFFECTIVE;
         /// Microseconds from which a command counts as slow; -1 is never.
-        slowlog_log_slower_than: i64 = "10000", Int(-1, LONG), MUTABLE, NO_PROFILING;
+        slowlog_log_slower_than: i64 = "10000", Int(-1, LONG), MUTABLE, EFFECTIVE;
         /// How many slow commands are kept.
-        slowlog_max_len: usize = "128", Int(0, LONG), MUTABLE, NO_PROFILING;
+        slowlog_max_len: usize = "128", Int(0, LONG), MUTABLE, EFFECTIVE;
         /// Milliseconds from which a delay is recorded; 0 is never.
-        latency_monitor_threshold: u64 = "0", Int(0, LONG), MUTABLE, NO_PROFILING;
+        latency_monitor_threshold: u64 = "0", Int(0, LONG), MUTABLE, EFFECTIVE;
         /// Keep a latency histogram for each command.
-        latency_tracking: bool = "yes", YesNo, MUTABLE, NO_PROFILING;
+        latency_tracking: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// The latency percentiles that INFO shows.
         latency_tracking_info_percentiles: Vec<f64> =
-            "50 99 99.9", Words(Percentiles), MUTABLE, NO_PROFILING;
+            "50 99 99.9", Words(Percentiles), MUTABLE, EFFECTIVE;
         /// Log a report after a crash.
         crash_log_enabled: bool = "yes", YesNo, MUTABLE, INTERNAL;
         /// Test the memory after a crash.

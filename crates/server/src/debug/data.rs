@@ -115,7 +115,8 @@ pub(super) fn reload(server: &mut Server, _: Handle, mut args: Args) -> Outcome 
 fn read_aside(server: &Server) -> Result<Keyspace, LoadError> {
     let databases = server.keyspace.databases();
     let mut saved = Keyspace::new(databases.len(), databases[0].layout(), server.keyspace.now());
-    rdb::load_file(&server.config.dbfilename, &mut saved)?;
+    rdb::load_file(&server.config.dbfilename, &mut saved)
+        .map_err(|error| server.loggable(error))?;
     Ok(saved)
 }
 

@@ -36,6 +36,7 @@ struct Row(&'static str, RangeInclusive<usize>, HostedHandler, &'static str);
 #[rustfmt::skip]
 const SUBCOMMANDS: &[Row] = &[
     Row("CHANGE-REPL-ID", 0..=0, process::change_repl_id, "Give the stream a new name, so that no replica can continue."),
+    Row("CONFIG-REWRITE-FORCE-ALL", 0..=0, process::rewrite_config, "Like CONFIG REWRITE, but write every option."),
     Row("DICT-RESIZING <0|1>", 1..=1, accept, NO_EFFECT),
     Row("DIGEST", 0..=0, digest::of_dataset, "Give a SHA-1 digest of all the data."),
     Row("DIGEST-VALUE [<key> ...]", 0..=MANY, digest::of_values, "Give a SHA-1 digest of each key's value."),

@@ -47,3 +47,16 @@ pub(super) fn change_repl_id(server: &mut Server, _: Handle, _: Args) -> Outcome
     server.reply.ok();
     Ok(())
 }
+
+pub(super) fn rewrite_config(server: &mut Server, _: Handle, _: Args) -> Outcome {
+    let path = server
+        .config_file
+        .as_ref()
+        .ok_or(Error::Invalid("The server is running without a config file"))?;
+    server
+        .config
+        .rewrite_in_full(path)
+        .map_err(|error| Error::message(format_args!("Rewriting config file: {error}")))?;
+    server.reply.ok();
+    Ok(())
+}

@@ -96,6 +96,11 @@ impl Server {
         if self.loading.is_some() {
             self.admit_while_loading(flags)?;
         }
+        if client.is_monitor
+            && flags.intersects(Flags::READONLY | Flags::WRITE | Flags::MAY_REPLICATE)
+        {
+            return Err(Error::Invalid("Replica can't interact with the keyspace"));
+        }
         if self.has_role_limits() {
             self.admit_by_role(flags)?;
         }

@@ -96,6 +96,8 @@ impl Server {
         );
         self.end_caching_choice(handle, command);
         if self.waiting.has_ready_keys() || self.tracking.is_in_use() {
+            // What a long transaction has pushed may have expired by now.
+            self.update_time();
             self.queue_replies(handle);
             self.serve_waiting_clients();
             self.send_broadcasts();

@@ -15,8 +15,9 @@ pub(crate) struct Commands {
     pub index: Index,
     /// By command id.
     hosted: Box<[Option<HostedHandler>]>,
-    /// The id of the one data command that also concerns the files.
+    /// The ids of the data commands that also concern the server.
     flushall: usize,
+    flushdb: usize,
     pub(super) probes: Vec<Probe>,
 }
 
@@ -26,13 +27,14 @@ impl Commands {
         let find = |command: &Command| {
             bindings.iter().find(|(name, _)| *name == command.name).map(|&(_, handler)| handler)
         };
+        let id_of = |name| {
+            table::all().iter().position(|command| command.name == name).unwrap_or(usize::MAX)
+        };
         Self {
             index: Index::default(),
             hosted: table::all().iter().map(|command| find(command)).collect(),
-            flushall: table::all()
-                .iter()
-                .position(|command| command.name == "flushall")
-                .unwrap_or(usize::MAX),
+            flushall: id_of("flushall"),
+            flushdb: id_of("flushdb"),
             probes: Vec::new(),
         }
     }
@@ -67,6 +69,9 @@ impl Server {
         retry: Option<KeyWait>,
     ) -> Tick {
         let (mark, db) = (self.reply.mark(), self.clients[client].session.db);
+        if !self.profile.monitors.is_empty() {
+            self.monitor_start_of_call(client, command, args);
+        }
         let own_words = self.commands.index.has_new_names().then(|| with_own_name(command, args));
         let words = own_words.as_deref().unwrap_or(args);
         let outcome = self.dispatch(client, command, Args::new(words, command.name_words));
@@ -85,6 +90,9 @@ impl Server {
             self.pass_on_changes(Some(client));
             self.effect_log.add_all(db, &mut self.effects);
             self.remember_reads(client, command, args);
+        }
+        if !self.profile.monitors.is_empty() && retry.is_none() {
+            self.monitor_end_of_call(client, command, args);
         }
         match self.running.block.take() {
             Some(block) if self.running.depth == 0 && self.clients[client].is_ordinary() => {
@@ -108,21 +116,30 @@ impl Server {
     #[inline]
     pub fn count_call(
         &mut self,
-        _client: Handle,
+        client: Handle,
         command: &'static Command,
-        _args: &[&[u8]],
+        args: &[&[u8]],
         nanos: u64,
     ) {
         let stats = &mut self.stats.commands[command.id];
         stats.calls += 1;
         stats.nanos += nanos;
+        if self.config.latency_tracking {
+            stats.durations.record(nanos);
+        }
+        if nanos >= self.profile.notable_nanos {
+            self.note_slow_call(client, command, args, nanos);
+        }
     }
 
     #[inline]
     fn dispatch(&mut self, client: Handle, command: &'static Command, args: Args) -> Outcome {
         match command.handler {
-            Handler::Data(handler) if command.id == self.commands.flushall => {
-                self.run_on_data(client, command, handler, args).map(|()| self.save_after_flush())
+            Handler::Data(handler) if command.id == self.commands.flushall => self
+                .run_flush(client, |server| server.run_on_data(client, command, handler, args))
+                .map(|()| self.save_after_flush()),
+            Handler::Data(handler) if command.id == self.commands.flushdb => {
+                self.run_flush(client, |server| server.run_on_data(client, command, handler, args))
             }
             Handler::Data(handler) => self.run_on_data(client, command, handler, args),
             Handler::Blocking(handler) => self

@@ -19,6 +19,13 @@ pub(crate) struct Delivery {
     pub is_message: bool,
 }
 
+impl Delivery {
+    /// Whether the reply that is being written is for this client.
+    pub fn is_answering(&self, handle: Handle) -> bool {
+        self.answering == Some(handle)
+    }
+}
+
 impl Server {
     /// Gives `self.reply` to a client for one reply. It must hold no other client's bytes.
     #[inline]

@@ -15,6 +15,7 @@ use tracing::debug;
 use crate::client::Phase;
 use crate::clients::Handle;
 use crate::clock::Tick;
+use crate::event_loop;
 use crate::server::Server;
 
 const BATCH: usize = 16;
@@ -52,6 +53,7 @@ struct Turn<'a> {
     client: Handle,
     input: &'a [u8],
     consumed: usize,
+    commands: u64,
     started: Tick,
     /// When the last command ended, and so the next begins.
     latest: Tick,
@@ -69,7 +71,7 @@ impl Server {
         self.update_time();
         let now = self.clock.now();
         self.clients[client].last_active = now;
-        let mut turn = Turn { client, input, consumed: 0, started: now, latest: now };
+        let mut turn = Turn { client, input, consumed: 0, commands: 0, started: now, latest: now };
         let mut args = std::mem::take(&mut self.scratch.args);
         let halt = loop {
             args.clear();
@@ -94,6 +96,7 @@ impl Server {
         args.shrink_to(KEPT_ARGS);
         // Collecting in place reuses the allocation under another lifetime.
         self.scratch.args = args.into_iter().map(|_| &[][..]).collect();
+        event_loop::count_turn(turn.commands, self.clock.nanos_between(now, turn.latest));
         (turn.consumed, halt)
     }
 
@@ -184,6 +187,7 @@ impl Server {
                 return Some(Halt::Stopped);
             };
             turn.latest = end;
+            turn.commands += 1;
         }
         if self.clients[turn.client].is_primary() {
             self.pass_on_stream(turn.client, &turn.input[turn.consumed..][..len]);

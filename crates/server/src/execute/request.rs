@@ -19,14 +19,18 @@ impl Server {
         handle: Handle,
         command: Option<&'static Command>,
         args: &[&[u8]],
-        start: Tick,
+        mut start: Tick,
     ) -> Option<Tick> {
         self.clients[handle].last_command = command;
         if self.config.maxmemory > 0 {
             // Messages about evicted keys go ahead of this request's reply, and behind earlier ones.
             let mark = self.begin_reply(handle);
+            let evicted = self.keyspace.stats().evicted_keys;
             self.make_room();
             self.end_reply(handle, mark);
+            if self.keyspace.stats().evicted_keys != evicted {
+                start = self.clock.tick();
+            }
         }
         let mark = self.begin_reply(handle);
         let admission = match command {

@@ -47,6 +47,11 @@ impl ClientType {
 impl Server {
     /// A client's line in CLIENT LIST, which the log uses too.
     pub fn describe_client(&self, handle: Handle) -> String {
+        self.describe_client_running(handle, &[])
+    }
+
+    /// The same for a client that is running the command `args`.
+    fn describe_client_running(&self, handle: Handle, args: &[&[u8]]) -> String {
         let client = &self.clients[handle];
         let (session, origin, output) = (&client.session, &client.origin, &client.output);
         let tracker = client.tracker.as_deref();
@@ -57,9 +62,13 @@ impl Server {
             client.transaction.as_ref().map_or(-1, |transaction| transaction.queue.len() as i64);
         let (watched, queued_bytes, redirect) =
             (client.watch.keys.len(), client.queued_bytes(), client.redirect_number());
+        let arguments = client.input_parsed
+            + client.waiting_bytes()
+            + args.iter().map(|arg| arg.len()).sum::<usize>();
         let flags = [
             (client.replica().is_some(), 'S'),
             (client.is_primary(), 'M'),
+            (client.is_monitor, 'O'),
             (client.is_subscriber, 'P'),
             (client.transaction.is_some(), 'x'),
             (client.wait.is_some(), 'b'),
@@ -78,7 +87,7 @@ impl Server {
         format!(
             "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db={} \
              sub={channels} psub={patterns} ssub={shard_channels} multi={queued} watch={watched} \
-             qbuf={} qbuf-free={} argv-mem=0 multi-mem={queued_bytes} rbs=0 rbp=0 obl=0 oll={} omem={} tot-mem={} events={} cmd={} \
+             qbuf={} qbuf-free={} argv-mem={arguments} multi-mem={queued_bytes} rbs=0 rbp=0 obl=0 oll={} omem={} tot-mem={} events={} cmd={} \
              user={user} redir={redirect} resp={} lib-name={} lib-ver={}",
             client.id,
             origin.peer,
@@ -89,8 +98,8 @@ impl Server {
             self.clock.since(client.last_active).as_secs(),
             if flags.is_empty() { "N" } else { &flags },
             session.db,
-            client.input_len,
-            client.input_capacity - client.input_len,
+            client.input_len - client.input_parsed,
+            client.input_capacity.saturating_sub(client.input_len),
             output.chunk_count(),
             output.allocated_bytes() + self.unsent_stream_bytes(client),
             self.client_memory(handle),
@@ -103,12 +112,12 @@ impl Server {
     }
 }
 
-fn info(server: &mut Server, client: Handle, _: Args) -> Outcome {
-    server.reply.text(server.describe_client(client) + "\n");
+fn info(server: &mut Server, client: Handle, args: Args) -> Outcome {
+    server.reply.text(server.describe_client_running(client, args.all()) + "\n");
     Ok(())
 }
 
-fn list(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+fn list(server: &mut Server, caller: Handle, mut args: Args) -> Outcome {
     let mut handles = Vec::new();
     match args.keyword().as_deref() {
         None => handles.extend(server.clients.iter().map(|(handle, _)| handle)),
@@ -130,9 +139,11 @@ fn list(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
         }
         Some(_) => return Err(Error::Syntax),
     }
-    server.reply.text(
-        handles.into_iter().map(|handle| server.describe_client(handle) + "\n").collect::<String>(),
-    );
+    let line = |handle| {
+        server.describe_client_running(handle, if handle == caller { args.all() } else { &[] })
+            + "\n"
+    };
+    server.reply.text(handles.into_iter().map(line).collect::<String>());
     Ok(())
 }
 

@@ -68,7 +68,7 @@ fn load_tls(config: &Config, option: &[u8]) -> Result<Option<Tls>, Error> {
 
 /// Acts on the options that differ from `old`. Most need nothing, since they are read when used.
 fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
-    let new = &server.config;
+    let (new, is_replica) = (&server.config, server.replication.is_replica());
     if let Some(node) = &mut server.cluster {
         node.reconfigure(new)?;
     }
@@ -102,10 +102,24 @@ fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
         std::env::set_current_dir(&new.dir)
             .map_err(|error| SetError::could_not_apply("dir", error))?;
     }
+    if (new.oom_score_adj, new.oom_score_adj_values)
+        != (old.oom_score_adj, old.oom_score_adj_values)
+    {
+        server.oom_score.adjust(new, is_replica).map_err(|error| {
+            SetError::could_not_apply(
+                "oom-score-adj",
+                format!("Failed to set current oom_score_adj: {error}"),
+            )
+        })?;
+    }
+    server.profile.reconfigure(new);
     log::set_level(new.loglevel);
     *server.keyspace.settings_mut() = keyspace_settings(new);
     server.update_followers();
     server.memory_limit.is_exhausted = false;
+    if let Some(limit) = server.client_memory_limit() {
+        server.evict_clients(limit);
+    }
     server.background.notify_one();
     Ok(())
 }

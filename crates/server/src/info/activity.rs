@@ -6,6 +6,7 @@ use redoubt_pubsub::Kind;
 
 use super::Report;
 use crate::client::Client;
+use crate::event_loop;
 use crate::server::Server;
 
 pub(super) fn clients(server: &mut Server, report: &mut Report) {
@@ -90,6 +91,14 @@ pub(super) fn stats(server: &mut Server, report: &mut Report) {
     report.field("total_writes_processed", stats.writes);
     report.field("client_query_buffer_limit_disconnections", stats.input_limit_disconnections);
     report.field("client_output_buffer_limit_disconnections", stats.output_limit_disconnections);
+    let figures = event_loop::figures();
+    let cycles = stats.rate(clock, |sample| sample.event_loop.cycles);
+    let busy_micros = stats.rate(clock, |sample| sample.event_loop.busy_nanos) / 1000.0;
+    report.field("eventloop_cycles", figures.cycles);
+    report.field("eventloop_duration_sum", figures.busy_nanos / 1000);
+    report.field("eventloop_duration_cmd_sum", figures.command_nanos / 1000);
+    report.field("instantaneous_eventloop_cycles_per_sec", cycles as u64);
+    report.field("instantaneous_eventloop_duration_usec", (busy_micros / cycles.max(1.0)) as u64);
     for (name, reason) in [
         ("auth", Reason::Auth),
         ("cmd", Reason::Command),
@@ -123,4 +132,28 @@ pub(super) fn errors(server: &mut Server, report: &mut Report) {
     for (code, count) in &server.stats.errors_by_code {
         report.field(format_args!("errorstat_{code}"), format_args!("count={count}"));
     }
+}
+
+pub(super) fn latencies(server: &mut Server, report: &mut Report) {
+    let config = &server.config;
+    let percents =
+        config.latency_tracking_info_percentiles.iter().filter(|_| config.latency_tracking);
+    for (command, stats) in table::all().iter().zip(&server.stats.commands) {
+        let describe = |&percent| {
+            let micros = stats.durations.percentile(percent)? as f64 / 1000.0;
+            Some(format!("p{percent}={micros:.3}"))
+        };
+        let values: Vec<String> = percents.clone().filter_map(describe).collect();
+        if !values.is_empty() {
+            report
+                .field(format_args!("latency_percentiles_usec_{}", command.name), values.join(","));
+        }
+    }
+}
+
+pub(super) fn debug(server: &mut Server, report: &mut Report) {
+    let (figures, stats) = (event_loop::figures(), &server.stats);
+    report.field("eventloop_duration_cron_sum", (stats.cron_nanos + stats.expiry_nanos) / 1000);
+    report.field("eventloop_duration_max", figures.longest_cycle_nanos / 1000);
+    report.field("eventloop_cmd_per_cycle_max", figures.most_commands_in_cycle);
 }

@@ -29,6 +29,7 @@ const SECTIONS: &[Section] = &[
     ("Modules", true, |_, _| {}),
     ("Commandstats", false, activity::commands),
     ("Errorstats", true, activity::errors),
+    ("Latencystats", false, activity::latencies),
     ("Cluster", true, |server, report| {
         report.flag("cluster_enabled", server.config.cluster_enabled)
     }),
@@ -40,6 +41,11 @@ const SECTIONS: &[Section] = &[
 pub(crate) struct Report(String);
 
 impl Report {
+    fn begin_section(&mut self, title: &str) {
+        let gap = if self.0.is_empty() { "" } else { "\r\n" };
+        let _ = write!(self.0, "{gap}# {title}\r\n");
+    }
+
     pub fn field(&mut self, name: impl Display, value: impl Display) {
         let line = format!("{name}:{value}").replace(['\r', '\n'], " ");
         let _ = write!(self.0, "{line}\r\n");
@@ -77,10 +83,14 @@ fn info(server: &mut Server, _: Handle, args: Args) -> Outcome {
     let mut report = Report::default();
     for &(title, is_default, write) in SECTIONS {
         if all || (default && is_default) || asks_for(title) {
-            let gap = if report.0.is_empty() { "" } else { "\r\n" };
-            let _ = write!(report.0, "{gap}# {title}\r\n");
+            report.begin_section(title);
             write(server, &mut report);
         }
+    }
+    // As in Redis, not even `everything` includes this one.
+    if asks_for("debug") {
+        report.begin_section("Debug");
+        activity::debug(server, &mut report);
     }
     server.reply.text(report.0);
     Ok(())

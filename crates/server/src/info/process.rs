@@ -3,6 +3,7 @@
 use std::env;
 
 use super::Report;
+use crate::memory::{Breakdown, ratio};
 use crate::process::{self, CpuTime};
 use crate::server::Server;
 use crate::{REDIS_VERSION, VERSION};
@@ -50,21 +51,12 @@ pub(super) fn server(server: &mut Server, report: &mut Report) {
 }
 
 pub(super) fn memory(server: &mut Server, report: &mut Report) {
-    let used = server.stats.measure_memory();
-    let (peak, startup) = (server.stats.peak_memory, server.stats.startup_memory);
-    let clients: usize =
-        server.clients.iter().map(|(handle, _)| server.client_memory(handle)).sum();
-    let tables = server.keyspace.databases().iter().map(|database| database.overhead_bytes());
-    let overhead = startup
-        + clients
-        + server.backlog_bytes()
-        + tables.map(|(keys, deadlines)| keys + deadlines).sum::<usize>();
-    let dataset = used.saturating_sub(overhead);
-    let ratio = |part: usize, whole: usize| part as f64 / whole.max(1) as f64;
-    let active = redoubt_allocator::active_bytes();
+    let memory = server.memory_breakdown();
+    let Breakdown { used, peak, startup, clients, active, .. } = memory;
+    let (overhead, dataset) = (memory.overhead(), memory.dataset());
 
     report.bytes("used_memory", used);
-    if let Some(resident) = process::resident_bytes() {
+    if let Some(resident) = memory.resident {
         report.bytes("used_memory_rss", resident);
         report.decimal("mem_fragmentation_ratio", ratio(resident, used));
         report.field("mem_fragmentation_bytes", resident as i64 - used as i64);
@@ -76,7 +68,7 @@ pub(super) fn memory(server: &mut Server, report: &mut Report) {
     report.field("used_memory_dataset", dataset);
     report.field(
         "used_memory_dataset_perc",
-        format_args!("{:.2}%", 100.0 * ratio(dataset, used.saturating_sub(startup))),
+        format_args!("{:.2}%", 100.0 * ratio(dataset, memory.growth())),
     );
     report.field("allocator_allocated", used);
     report.field("allocator_active", active);

@@ -20,6 +20,7 @@ use crate::client::Phase;
 use crate::clients::Handle;
 use crate::execute::Halt;
 use crate::server::{Server, Shared};
+use crate::waiting::Wait;
 
 /// A read this large suggests that more is waiting.
 const FULL_READ: usize = 16 * 1024;
@@ -92,9 +93,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
                 self.run_requests(server);
             }
             self.input.settle(&mut server.scratch);
-            let client = &mut server.clients[self.handle];
-            (client.input_len, client.input_capacity) =
-                (self.input.pending().len(), self.input.capacity());
+            self.note_input(server);
             let Poll::Ready(received) = received? else { return Poll::Pending };
 
             self.send_replies(server, cx)?;
@@ -119,8 +118,12 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         server: &mut Server,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<usize>> {
-        let received =
-            std::task::ready!(self.input.poll_read(&mut self.stream, &mut server.scratch, cx))?;
+        let received = std::task::ready!(self.input.poll_read(
+            &mut self.stream,
+            &mut server.scratch,
+            &self.parser,
+            cx
+        ))?;
         server.stats.reads += 1;
         server.stats.input_bytes += received as u64;
         let client = &mut server.clients[self.handle];
@@ -129,7 +132,9 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         } else {
             MAX_INPUT_BEFORE_AUTH
         };
-        if received == 0 && client.wait.is_some() {
+        if received == 0 && client.wait.as_ref().is_some_and(Wait::is_for_flush) {
+            server.answer_flush(self.handle);
+        } else if received == 0 && client.wait.is_some() {
             server.disconnect(self.handle);
         } else if received == 0 {
             // The client may have closed only its sending half, and still wait for its replies.
@@ -146,7 +151,20 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         Poll::Ready(Ok(received))
     }
 
+    #[inline]
+    fn note_input(&self, server: &mut Server) {
+        let (client, pending) = (&mut server.clients[self.handle], self.input.pending());
+        (client.input_len, client.input_capacity) = (pending.len(), self.input.capacity());
+        client.input_parsed =
+            self.parser.awaited_argument(pending).map_or(0, |awaited| awaited.start);
+    }
+
     fn run_requests(&mut self, server: &mut Server) {
+        self.note_input(server);
+        // A request too large for `maxmemory-clients` must not run, even if it is whole by now.
+        if self.input.capacity() > 0 {
+            server.account_for_client(self.handle);
+        }
         let (consumed, halt) =
             server.run_requests(self.handle, self.input.pending(), &mut self.parser);
         self.input.consume(consumed);
@@ -158,7 +176,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         let (client, replies) = (&mut server.clients[self.handle], server.reply.buffer());
         let mut sent = Ok(0);
         if client.phase == Phase::Closed {
-            replies.clear();
+            *replies = Vec::new();
         } else if client.output.is_empty()
             && !replies.is_empty()
             && let Poll::Ready(written) = Pin::new(&mut self.stream).poll_write(cx, replies)

@@ -4,10 +4,12 @@
 //! in the cache. A client has a buffer of its own only while something is left over.
 
 use std::io;
+use std::ops::Range;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use bytes::BufMut;
+use redoubt_protocol::RequestParser;
 use tokio::io::AsyncRead;
 
 const SHARED_BYTES: usize = 64 * 1024;
@@ -46,8 +48,24 @@ impl Input {
         self.consumed += len;
     }
 
+    /// The size of the buffer, if it is the client's own.
+    #[inline]
     pub fn capacity(&self) -> usize {
-        self.bytes.capacity()
+        if self.is_shared { 0 } else { self.bytes.capacity() }
+    }
+
+    /// Grows in proportion to what has arrived, but not beyond the end of an `awaited` argument
+    /// that is most of the request.
+    #[cold]
+    fn make_room(&mut self, awaited: Option<Range<usize>>) {
+        let len = self.pending().len();
+        let missing = awaited
+            .filter(|argument| argument.len() > argument.start && argument.end > len)
+            .map_or(usize::MAX, |argument| argument.end - len);
+        if self.bytes.capacity() - self.bytes.len() < missing.min(MAX_CARRIED) {
+            self.bytes.drain(..std::mem::take(&mut self.consumed));
+            self.bytes.reserve_exact(SHARED_BYTES.max(len / 2).min(missing));
+        }
     }
 
     /// Reads once. [`Self::settle`] must follow before any other client reads.
@@ -56,6 +74,7 @@ impl Input {
         &mut self,
         stream: &mut (impl AsyncRead + Unpin),
         scratch: &mut Scratch,
+        parser: &RequestParser,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<usize>> {
         if self.pending().len() <= MAX_CARRIED {
@@ -63,9 +82,8 @@ impl Input {
             shared.reserve_exact(SHARED_BYTES);
             shared.extend_from_slice(self.pending());
             *self = Self { bytes: shared, consumed: 0, is_shared: true };
-        } else if self.bytes.capacity() - self.bytes.len() < MAX_CARRIED {
-            self.bytes.drain(..std::mem::take(&mut self.consumed));
-            self.bytes.reserve_exact(SHARED_BYTES.max(self.bytes.len() / 2));
+        } else {
+            self.make_room(parser.awaited_argument(self.pending()));
         }
         tokio_util::io::poll_read_buf(Pin::new(stream), cx, &mut (&mut self.bytes).limit(MAX_READ))
     }

@@ -121,6 +121,7 @@ impl Server {
     }
 
     fn after_role_change(&mut self) {
+        self.follow_role_in_oom_score();
         self.set_streaming(self.replication.is_streaming);
         self.update_expiry_mode();
         self.memory_limit.is_exhausted = false;

@@ -72,3 +72,20 @@ fn expired_keys_stay_while_the_expiry_cycle_is_off() {
     );
     eventually("it is removed", || client.run("DBSIZE").as_integer() == Some(2));
 }
+
+#[test]
+fn a_key_that_expires_during_a_transaction_serves_no_waiter() {
+    let server = start();
+    let (mut client, mut waiter) = (server.connect(), server.connect());
+    waiter.send("BLPOP k 0");
+    eventually("it waits", || client.info_number("blocked_clients") == 1);
+    client.check(
+        "MULTI => OK
+        RPUSH k stale => QUEUED
+        PEXPIRE k 1 => QUEUED
+        DEBUG SLEEP 0.01 => QUEUED
+        EXEC => ...
+        RPUSH k fresh => 1",
+    );
+    assert!(waiter.receive().to_string().contains("fresh"));
+}

@@ -10,6 +10,7 @@ mod memory_limit;
 mod messaging;
 mod persistence;
 mod process;
+mod profiling;
 mod protocol;
 mod snapshots;
 mod tls;

@@ -76,3 +76,57 @@ fn the_largest_client_is_evicted_unless_it_is_exempt() {
     eventually("a client is evicted", || observer.info("evicted_clients") == "1");
     exempt.check("DISCARD => OK");
 }
+
+#[test]
+fn invalidations_of_evicted_keys_do_not_evict_more() {
+    let server = Server::start(&["--maxmemory-eviction-tenacity", "100"]);
+    let mut client = server.connect();
+    let mut readers: Vec<_> = (0..5).map(|_| server.connect()).collect();
+    for reader in &mut readers {
+        reader.check("HELLO 3 => ...\nCLIENT TRACKING ON => OK");
+    }
+    for number in 0..200 {
+        let key = format!("{number:1000}");
+        client.call(&["SET", &key, "v"]);
+        readers.iter_mut().for_each(|reader| drop(reader.call(&["GET", &key])));
+    }
+    let limit = client.info_number("used_memory") - 20_000;
+    client.check(&format!("CONFIG SET maxmemory {limit} maxmemory-policy allkeys-random => OK"));
+    eventually("keys are evicted", || client.info_number("evicted_keys") > 0);
+    assert!(client.run("DBSIZE").as_integer() > Some(0));
+}
+
+#[test]
+fn a_request_above_the_limit_for_clients_does_not_run() {
+    let server = Server::start(&["--maxmemory-clients", "1000000"]);
+    let mut client = server.connect();
+    assert_eq!(client.call(&["SET", "fits", &"v".repeat(990_000)]).to_string(), "OK");
+    let request =
+        format!("*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$1000000\r\n{}\r\n", "v".repeat(1_000_000));
+    drop(client.try_send_raw(request.as_bytes()));
+    assert_eq!(client.try_receive(), None);
+    server.connect().check("EXISTS k => 0");
+}
+
+#[test]
+fn lowering_the_limit_for_clients_takes_effect_at_once() {
+    let server = Server::start(&[]);
+    let (mut client, mut large) = (server.connect(), server.connect());
+    large.send_raw(format!("*1\r\n$500001\r\n{}", "v".repeat(500_000)).as_bytes());
+    eventually("it has arrived", || {
+        client.text("CLIENT LIST").contains(" qbuf=500000 qbuf-free=3 ")
+    });
+    client.check("CONFIG SET maxmemory-clients 200000 => OK");
+    assert_eq!(client.info_number("evicted_clients"), 1);
+}
+
+#[test]
+fn a_flush_frees_on_the_side_and_answers_when_the_memory_is_back() {
+    let server = Server::start(&["--enable-debug-command", "yes"]);
+    let mut client = server.connect();
+    client.check("DEBUG POPULATE 20000 => OK");
+    client.send_raw(b"FLUSHALL\r\nDBSIZE\r\nSET k v\r\nFLUSHDB SYNC\r\nINFO memory\r\n");
+    client.check("=> OK\n=> 0\n=> OK\n=> OK");
+    assert!(client.receive().as_str().unwrap().contains("lazyfreed_objects:20001\r"));
+    client.check("SET k v => OK\nMULTI => OK\nFLUSHALL => QUEUED\nEXEC => [OK]");
+}
