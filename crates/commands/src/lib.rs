@@ -26,6 +26,7 @@ mod scan;
 mod sets;
 mod sort;
 mod sorted_sets;
+mod streams;
 mod strings;
 pub mod table;
 mod version;

@@ -19,6 +19,7 @@ pub mod number;
 mod prefetch;
 pub mod quicklist;
 pub mod skiplist;
+pub mod stream;
 mod thin;
 
 pub use corrupt::Corrupt;

@@ -4,6 +4,7 @@ use rand::{Rng, RngExt};
 use redoubt_datastructures::dict::Dict;
 use redoubt_protocol::Slot;
 
+use crate::collections::Schedule;
 use crate::entry::{Entry, EntryRef};
 use crate::expiring::Expiring;
 use crate::snapshot::Part;
@@ -33,6 +34,8 @@ pub struct Database {
 pub(crate) struct Census {
     pub len: usize,
     pub expiring: Expiring,
+    /// Each hash in which a field has a deadline, by the earliest of them.
+    pub timed_hashes: Schedule,
 }
 
 impl Database {
@@ -68,6 +71,11 @@ impl Database {
     /// The number of keys with a deadline.
     pub fn expiring_len(&self) -> usize {
         self.census.expiring.len()
+    }
+
+    /// The number of hashes in which a field has a deadline.
+    pub fn timed_hashes_len(&self) -> usize {
+        self.census.timed_hashes.len()
     }
 
     /// The mean milliseconds that keys with a deadline have left at `now`.

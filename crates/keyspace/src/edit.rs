@@ -11,7 +11,7 @@ use crate::entry::Entry;
 use crate::event::Event;
 use crate::place::Books;
 use crate::snapshot::Intent;
-use crate::value::{Stored, WrongType};
+use crate::value::{Kind, Stored, WrongType};
 
 /// A value open for changes. Dropping it records the event, and removes the key if the value was
 /// left empty.
@@ -22,8 +22,9 @@ pub struct Edit<'a, T: Stored> {
     value: NonNull<T>,
     /// Taken only when dropping.
     occupied: Option<Occupied<'a, Entry>>,
-    books: Books<'a>,
+    pub(crate) books: Books<'a>,
     event: Event,
+    second_event: Option<Event>,
     created: bool,
     changes: usize,
 }
@@ -38,7 +39,15 @@ impl<'a, T: Stored> Edit<'a, T> {
     ) -> Result<Self, WrongType> {
         let value = occupied.get().field()?;
         books.protect(&mut occupied, Intent::Keep);
-        Ok(Self { value, occupied: Some(occupied), books, event, created, changes: 0 })
+        Ok(Self {
+            value,
+            occupied: Some(occupied),
+            books,
+            event,
+            second_event: None,
+            created,
+            changes: 0,
+        })
     }
 
     /// States how many elements were changed in all; zero means that nothing happened. Call it
@@ -46,6 +55,18 @@ impl<'a, T: Stored> Edit<'a, T> {
     #[inline]
     pub fn changed(&mut self, count: usize) {
         self.changes = count;
+    }
+
+    /// Records the changes as `event`, and not as the one given at the start.
+    #[inline]
+    pub fn record_as(&mut self, event: Event) {
+        self.event = event;
+    }
+
+    /// Records `event` too, after the first, if anything has changed.
+    #[inline]
+    pub fn record_also(&mut self, event: Event) {
+        self.second_event = Some(event);
     }
 
     /// Whether the key did not exist before.
@@ -80,6 +101,10 @@ impl<T: Stored> Drop for Edit<'_, T> {
         let is_void = T::is_void(self);
         if is_void && let Some(occupied) = self.occupied.take() {
             self.books.remove(occupied);
+        } else if T::KIND == Kind::Hash
+            && let Some(occupied) = &self.occupied
+        {
+            self.books.schedule(occupied.get());
         }
         match (self.created, is_void) {
             (true, true) => {}
@@ -88,7 +113,12 @@ impl<T: Stored> Drop for Edit<'_, T> {
                 if created {
                     self.books.changed(Event::New, 0);
                 }
-                self.books.changed(self.event, self.changes.max(1) as u64);
+                // Expiry is no change by a command.
+                let count = if self.event == Event::HExpired { 0 } else { self.changes.max(1) };
+                self.books.changed(self.event, count as u64);
+                if let Some(event) = self.second_event {
+                    self.books.changed(event, 0);
+                }
                 if removed {
                     self.books.changed(Event::Del, 0);
                 }

@@ -10,11 +10,12 @@ pub enum EventClass {
     Set,
     Hash,
     SortedSet,
+    Stream,
     Expired,
     Evicted,
     KeyMiss,
     New,
-    /// Changes that no subscriber hears of, though watchers and caches do.
+    /// Changes that no subscriber hears of.
     Unannounced,
 }
 
@@ -53,22 +54,30 @@ events! {
         LRem "lrem", LTrim "ltrim", SortStore "sortstore";
     Set: SAdd "sadd", SRem "srem", SPop "spop", SInterStore "sinterstore", SUnionStore "sunionstore",
         SDiffStore "sdiffstore";
-    Hash: HSet "hset", HDel "hdel", HIncrBy "hincrby", HIncrByFloat "hincrbyfloat";
+    Hash: HSet "hset", HDel "hdel", HIncrBy "hincrby", HIncrByFloat "hincrbyfloat",
+        HExpire "hexpire", HPersist "hpersist", HExpired "hexpired";
     SortedSet: ZAdd "zadd", ZIncr "zincr", ZRem "zrem", ZPopMin "zpopmin", ZPopMax "zpopmax",
         ZRemRangeByScore "zremrangebyscore", ZRemRangeByRank "zremrangebyrank",
         ZRemRangeByLex "zremrangebylex", ZInterStore "zinterstore", ZUnionStore "zunionstore",
         ZDiffStore "zdiffstore", ZRangeStore "zrangestore", GeoRadiusStore "georadiusstore",
         GeoSearchStore "geosearchstore";
+    Stream: XAdd "xadd", XTrim "xtrim", XDel "xdel", XSetId "xsetid", XGroupCreate "xgroup-create",
+        XGroupSetId "xgroup-setid", XGroupDestroy "xgroup-destroy",
+        XGroupCreateConsumer "xgroup-createconsumer", XGroupDelConsumer "xgroup-delconsumer";
     Expired: Expired "expired";
     Evicted: Evicted "evicted";
     KeyMiss: KeyMiss "keymiss";
     New: New "new";
-    Unannounced: Unannounced "unannounced";
+    Unannounced: StreamMade "stream-made", GroupProgress "group-progress", Unannounced "unannounced";
 }
 
 impl Event {
     /// Whether the key differs afterwards, to those who watch or cache it.
     pub fn is_modification(self) -> bool {
-        !matches!(self.class(), EventClass::KeyMiss | EventClass::New)
+        match self.class() {
+            EventClass::KeyMiss | EventClass::New => false,
+            EventClass::Stream => matches!(self, Self::XAdd | Self::XTrim | Self::XDel),
+            _ => self != Self::GroupProgress,
+        }
     }
 }

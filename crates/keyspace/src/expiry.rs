@@ -49,7 +49,7 @@ impl Keyspace {
         }
         let share = all_due as f64 / all_sampled.max(1) as f64;
         self.gate.stats.stale_share += (share - self.gate.stats.stale_share) * 0.05;
-        cut_short
+        self.expire_some_fields(&mut out_of_time) || cut_short
     }
 
     /// Samples up to `count` keys, and returns how many of them it removed.

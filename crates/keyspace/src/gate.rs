@@ -50,6 +50,8 @@ pub struct Stats {
     pub misses: u64,
     /// Keys removed because their deadline passed.
     pub expired_keys: u64,
+    /// Fields of hashes removed because their deadline passed.
+    pub expired_fields: u64,
     /// Keys removed to make room.
     pub evicted_keys: u64,
     /// A running estimate of the share of expiring keys that are past their deadline.

@@ -16,6 +16,15 @@ pub enum Change<K> {
         /// What happened.
         event: Event,
     },
+    /// A field of a hash was removed because its deadline passed. [`Event::HExpired`] follows.
+    FieldExpired {
+        /// The key's database.
+        db: usize,
+        /// The key.
+        key: K,
+        /// The field.
+        field: K,
+    },
     /// This database lost all its keys.
     Flushed(usize),
     /// These two databases traded their contents.
@@ -57,6 +66,11 @@ impl Journal {
             Change::Key { db, ref key, event } => {
                 Change::Key { db, key: &self.keys[key.clone()], event }
             }
+            Change::FieldExpired { db, ref key, ref field } => Change::FieldExpired {
+                db,
+                key: &self.keys[key.clone()],
+                field: &self.keys[field.clone()],
+            },
             Change::Flushed(db) => Change::Flushed(db),
             Change::Swapped(a, b) => Change::Swapped(a, b),
         })
@@ -74,6 +88,16 @@ impl Journal {
     pub(crate) fn record_key(&mut self, db: usize, key: &[u8], event: Event) {
         if self.enabled {
             self.push_key(db, key, event);
+        }
+    }
+
+    pub(crate) fn record_expired_field(&mut self, db: usize, key: &[u8], field: &[u8]) {
+        if self.enabled {
+            let [key, field] = [key, field].map(|name| {
+                self.keys.extend_from_slice(name);
+                self.keys.len() - name.len()..self.keys.len()
+            });
+            self.changes.push(Change::FieldExpired { db, key, field });
         }
     }
 

@@ -15,6 +15,7 @@ mod event;
 mod eviction;
 mod expiring;
 mod expiry;
+mod field_expiry;
 mod gate;
 mod journal;
 mod keyspace;
@@ -24,7 +25,7 @@ pub mod snapshot;
 mod value;
 
 pub use access::{Access, AccessPolicy};
-pub use collections::{Hash, Limits, List, Set, SortedSet};
+pub use collections::{Hash, Limits, List, Set, SortedSet, Stream};
 pub use database::{Database, Layout};
 pub use db::Db;
 pub use deadline::Deadline;

@@ -3,6 +3,7 @@
 use redoubt_datastructures::dict::{self, Occupied};
 
 use crate::access::Access;
+use crate::collections::Hash;
 use crate::database::{Census, Database};
 use crate::deadline::Deadline;
 use crate::edit::Edit;
@@ -64,6 +65,7 @@ impl<'a> Books<'a> {
         // SAFETY: the entry joins the database, which is borrowed uniquely.
         unsafe { self.census.expiring.track(Listing::default(), Some(&mut entry)) };
         self.census.len += 1;
+        self.schedule(entry.view());
         vacant.insert(entry)
     }
 
@@ -86,7 +88,9 @@ impl<'a> Books<'a> {
         self.protect(occupied, intent);
         occupied.update(|entry| {
             let before = Listing::of(entry.view());
+            self.unschedule(entry.view());
             let result = change(entry);
+            self.schedule(entry.view());
             entry.set_mark(self.mark);
             // SAFETY: `before` is this key's listing, and the database is borrowed uniquely.
             unsafe { self.census.expiring.track(before, Some(entry)) };
@@ -104,7 +108,31 @@ impl<'a> Books<'a> {
         // SAFETY: the entry has just left the database, which is borrowed uniquely.
         unsafe { self.census.expiring.track(Listing::of(entry.view()), None) };
         self.census.len -= 1;
+        self.unschedule(entry.view());
         (entry, vacant)
+    }
+
+    /// Lists a hash by the earliest deadline of its fields.
+    #[inline]
+    pub fn schedule(&mut self, entry: EntryRef<'_>) {
+        if let Ok(hash) = entry.get::<Hash>()
+            && hash.is_timed()
+        {
+            self.census.timed_hashes.set(self.key, hash.earliest_deadline());
+        }
+    }
+
+    /// Goes by the type alone, since a snapshot may have taken the value.
+    #[inline]
+    fn unschedule(&mut self, entry: EntryRef<'_>) {
+        if self.census.timed_hashes.earliest().is_some() && entry.get::<Hash>().is_ok() {
+            self.census.timed_hashes.set(self.key, None);
+        }
+    }
+
+    pub fn field_expired(&mut self, field: &[u8]) {
+        self.gate.stats.expired_fields += 1;
+        self.gate.journal.record_expired_field(self.db, self.key, field);
     }
 
     /// Records `event` as `count` changes.

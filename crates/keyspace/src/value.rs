@@ -2,7 +2,7 @@
 
 use redoubt_datastructures::element::Element;
 
-use crate::collections::{Hash, List, Set, SortedSet};
+use crate::collections::{Hash, List, Set, SortedSet, Stream};
 
 /// The longest string that OBJECT ENCODING calls `embstr`.
 const MAX_EMBSTR: usize = 44;
@@ -52,6 +52,7 @@ macro_rules! with_collections {
             Set "set" Set::is_empty,
             SortedSet "zset" SortedSet::is_empty,
             Hash "hash" Hash::is_empty,
+            Stream "stream" |_| false,
         }
     };
 }
@@ -191,7 +192,7 @@ macro_rules! define_values {
 
                 #[inline]
                 fn is_void(&self) -> bool {
-                    $is_void(self)
+                    ($is_void)(self)
                 }
             }
 

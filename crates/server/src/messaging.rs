@@ -151,6 +151,7 @@ fn option_for(class: EventClass) -> KeyspaceEvents {
         EventClass::List => KeyspaceEvents::LIST,
         EventClass::Set => KeyspaceEvents::SET,
         EventClass::Hash => KeyspaceEvents::HASH,
+        EventClass::Stream => KeyspaceEvents::STREAM,
         EventClass::SortedSet => KeyspaceEvents::ZSET,
         EventClass::Expired => KeyspaceEvents::EXPIRED,
         EventClass::Evicted => KeyspaceEvents::EVICTED,

@@ -9,6 +9,7 @@ use rand::RngExt;
 use rand::rngs::SmallRng;
 use redoubt_commands::{EffectLog, Effects};
 use redoubt_config::{Config, MaxmemoryPolicy};
+use redoubt_datastructures::stream::NodeLimits;
 use redoubt_keyspace::{AccessPolicy, Freeing, Keyspace, Layout, Limits, Settings};
 use redoubt_protocol::Reply;
 use redoubt_pubsub::Subscriptions;
@@ -161,6 +162,10 @@ pub(crate) fn keyspace_settings(config: &Config) -> Settings {
             zset_max_listpack_value: config.zset_max_listpack_value,
             list_max_listpack_size: config.list_max_listpack_size,
             hll_sparse_max_bytes: config.hll_sparse_max_bytes,
+            stream_node: NodeLimits {
+                bytes: config.stream_node_max_bytes,
+                entries: config.stream_node_max_entries,
+            },
         },
         access_policy: match config.maxmemory_policy {
             MaxmemoryPolicy::AllkeysLfu | MaxmemoryPolicy::VolatileLfu => AccessPolicy::Frequency {

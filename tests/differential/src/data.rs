@@ -34,6 +34,7 @@ fn compare_key(pair: &mut Pair, key: &[u8]) -> Verdict {
         Some("list") => (&[b"LRANGE", key, b"0", b"-1"], None),
         Some("hash") => (&[b"HGETALL", key], Some(2)),
         Some("set") => (&[b"SMEMBERS", key], Some(1)),
+        Some("stream") => (&[b"XRANGE", key, b"-", b"+"], None),
         Some("zset") => (&[b"ZRANGE", key, b"0", b"-1", b"WITHSCORES"], None),
         _ => return Err(format!("no way to read a key of type {kind}")),
     };

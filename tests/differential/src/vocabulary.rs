@@ -58,6 +58,15 @@ pub fn named(name: &str) -> Draw {
         "lexset" => |rng| key(rng, 5),
         "hll" => |rng| key(rng, 7),
         "geo" => |rng| key(rng, 8),
+        "stream" => |rng| mostly(rng, "stream1", "stream2,stream2,str1"),
+        "group" => |rng| one_of(rng, "g1,g1,g2"),
+        "consumer" => |rng| one_of(rng, "c1,c2,c3"),
+        "id" => id,
+        "newest" => |rng| one_of(rng, ">,>,>,0,2-5,$"),
+        "newid" => |rng| format!("{}-*", rng.random_range(0..3)).into(),
+        "idbound" => |rng| if rng.random() { id(rng) } else { one_of(rng, "-,+,(0-5,(2,(-,(2-9") },
+        "fieldseconds" => |rng| one_of(rng, "9000000000,9000000001,9000000002,1,-1,x,80000000000"),
+        "fieldmillis" => |rng| one_of(rng, "9000000000001,9000000001000,9000000002500,0,-1"),
         "db" => database,
         "payload" => |rng| if rng.random_ratio(1, 8) { value(rng) } else { PAYLOAD.into() },
         "lookup" => |rng| one_of(rng, "#,str*,str*,hash*->a,hash*->,list*,constant"),
@@ -117,6 +126,12 @@ fn degrees(rng: &mut SmallRng, odd: &str) -> Vec<u8> {
         0..3 => one_of(rng, odd),
         _ => format!("{:.5}", rng.random_range(-3.0..8.0)).into(),
     }
+}
+
+/// An ID near those that streams are given.
+fn id(rng: &mut SmallRng) -> Vec<u8> {
+    let usual = format!("{}-{}", rng.random_range(1..3), rng.random_range(0..20));
+    mostly(rng, &usual, "0,1,0-0,02-01,x,,1-,-1,1-1-1,18446744073709551616")
 }
 
 fn any_key(rng: &mut SmallRng) -> Vec<u8> {

@@ -37,6 +37,9 @@ pub trait Members: Stored {
     /// Whether the entries lie in one allocation, where reaching one means passing the others.
     fn is_packed(&self) -> bool;
 
+    /// Whether the entry of this name is still stored, but gone at `now`.
+    fn hides(&self, name: Element<'_>, now: i64) -> bool;
+
     fn entries(&self) -> impl Iterator<Item = (Element<'_>, Self::Detail<'_>)>;
 
     fn random_entry(&self, rng: &mut SmallRng) -> Option<(Element<'_>, Self::Detail<'_>)>;
@@ -49,7 +52,7 @@ pub trait Members: Stored {
 }
 
 macro_rules! members {
-    ($collection:ty, $detail:ty, $as_entry:expr) => {
+    ($collection:ty, $detail:ty, $as_entry:expr, $hides:expr) => {
         impl Members for $collection {
             type Detail<'a> = $detail;
 
@@ -59,6 +62,11 @@ macro_rules! members {
 
             fn is_packed(&self) -> bool {
                 self.as_listpack().is_some()
+            }
+
+            #[inline]
+            fn hides(&self, name: Element<'_>, now: i64) -> bool {
+                $hides(self, name, now)
             }
 
             fn entries(&self) -> impl Iterator<Item = (Element<'_>, Self::Detail<'_>)> {
@@ -80,9 +88,14 @@ macro_rules! members {
     };
 }
 
-members!(Hash, Element<'a>, std::convert::identity);
-members!(Set, (), |member| (member, ()));
-members!(SortedSet, f64, std::convert::identity);
+members!(Hash, Element<'a>, std::convert::identity, is_due);
+members!(Set, (), |member| (member, ()), |_, _, _| false);
+members!(SortedSet, f64, std::convert::identity, |_, _, _| false);
+
+#[inline]
+fn is_due(hash: &Hash, field: Element<'_>, now: i64) -> bool {
+    hash.has_due(now) && field.with_bytes(|field| hash.is_due(field, now))
+}
 
 /// Writes an array of `count` entries. With details, each is a pair in RESP3 and two values in RESP2.
 #[inline]

@@ -14,6 +14,7 @@ pub fn scan<T: Members>(
     write_detail: Option<fn(&mut Reply, &T, T::Detail<'_>)>,
 ) -> Outcome {
     let (key, cursor) = (args.bytes()?, parse_cursor(args.bytes()?)?);
+    let now = cx.db.field_time();
     let Some(members) = cx.db.read::<T>(key)? else {
         start_reply(cx.reply, 0, 0);
         return Ok(());
@@ -24,7 +25,7 @@ pub fn scan<T: Members>(
     let cursor = options.walk(cursor, |cursor, seen| {
         members.scan_step(cursor, |(name, detail)| {
             *seen += 1;
-            if name.with_bytes(|name| options.admits(name)) {
+            if !members.hides(name, now) && name.with_bytes(|name| options.admits(name)) {
                 cx.reply.element(name);
                 written += 1;
                 if let Some(write_detail) = write_detail {

@@ -1,5 +1,7 @@
 //! Commands on hashes.
 
+mod expiry;
+mod field_args;
 mod reading;
 mod writing;
 
@@ -43,5 +45,30 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("6.2.0", "key [count [WITHVALUES]]", "Pick fields by chance; a negative count allows repeats."),
         row("hscan", -3, reading::hscan).flags(read).key(fetch).tips(&[RANDOM])
             .docs("2.8.0", "key cursor [MATCH pattern] [COUNT count] [NOVALUES]", "Walk through a hash, a few fields at a time."),
+
+        row("hexpire", -6, expiry::hexpire).flags(F::WRITE | F::FAST).key(update)
+            .docs("7.4.0", "key seconds [NX | XX | GT | LT] FIELDS numfields field [field ...]", "Give fields a number of seconds to live."),
+        row("hpexpire", -6, expiry::hpexpire).flags(F::WRITE | F::FAST).key(update)
+            .docs("7.4.0", "key milliseconds [NX | XX | GT | LT] FIELDS numfields field [field ...]", "Give fields a number of milliseconds to live."),
+        row("hexpireat", -6, expiry::hexpireat).flags(F::WRITE | F::FAST).key(update)
+            .docs("7.4.0", "key unix-time-seconds [NX | XX | GT | LT] FIELDS numfields field [field ...]", "Give fields a deadline in Unix seconds."),
+        row("hpexpireat", -6, expiry::hpexpireat).flags(F::WRITE | F::FAST).key(update)
+            .docs("7.4.0", "key unix-time-milliseconds [NX | XX | GT | LT] FIELDS numfields field [field ...]", "Give fields a deadline in Unix milliseconds."),
+        row("httl", -5, expiry::httl).flags(read | F::FAST).key(fetch).tips(&[RANDOM])
+            .docs("7.4.0", "key FIELDS numfields field [field ...]", "Tell the seconds that fields have left."),
+        row("hpttl", -5, expiry::hpttl).flags(read | F::FAST).key(fetch).tips(&[RANDOM])
+            .docs("7.4.0", "key FIELDS numfields field [field ...]", "Tell the milliseconds that fields have left."),
+        row("hexpiretime", -5, expiry::hexpiretime).flags(read | F::FAST).key(fetch)
+            .docs("7.4.0", "key FIELDS numfields field [field ...]", "Tell the deadlines of fields in Unix seconds."),
+        row("hpexpiretime", -5, expiry::hpexpiretime).flags(read | F::FAST).key(fetch)
+            .docs("7.4.0", "key FIELDS numfields field [field ...]", "Tell the deadlines of fields in Unix milliseconds."),
+        row("hpersist", -5, expiry::hpersist).flags(F::WRITE | F::FAST).key(update)
+            .docs("7.4.0", "key FIELDS numfields field [field ...]", "Take the deadlines off fields."),
+        row("hgetex", -5, expiry::hgetex).flags(F::WRITE | F::FAST).key(update | K::ACCESS)
+            .docs("8.0.0", "key [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | PERSIST] FIELDS numfields field [field ...]", "Read fields, and set or clear their deadlines."),
+        row("hsetex", -6, expiry::hsetex).flags(grow).key(update)
+            .docs("8.0.0", "key [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL] FIELDS numfields field value [field value ...]", "Store fields along with a deadline."),
+        row("hgetdel", -5, expiry::hgetdel).flags(F::WRITE | F::FAST).key(K::RW | K::ACCESS | K::DELETE)
+            .docs("8.0.0", "key FIELDS numfields field [field ...]", "Read fields and remove them."),
     ]
 }

@@ -2,8 +2,9 @@
 
 use redoubt_datastructures::element::Element;
 use redoubt_keyspace::{Db, Hash};
+use redoubt_protocol::Reply;
 
-use crate::collections::{random_entries, scan};
+use crate::collections::{Members, random_entries, scan};
 use crate::scan::Scanned;
 use crate::{Args, Context, Error, Outcome};
 
@@ -11,7 +12,9 @@ use crate::{Args, Context, Error, Outcome};
 #[inline]
 fn value<'a>(db: &'a mut Db, mut args: Args) -> Result<Option<Element<'a>>, Error> {
     let [key, field] = args.take()?;
-    Ok(db.read::<Hash>(key)?.and_then(|hash| hash.get(field)))
+    db.expire_fields_to_read(key, &[field]);
+    let now = db.field_time();
+    Ok(db.read::<Hash>(key)?.and_then(|hash| hash.get_live(field, now)))
 }
 
 pub fn hget(cx: &mut Context, args: Args) -> Outcome {
@@ -30,14 +33,16 @@ pub fn hstrlen(cx: &mut Context, args: Args) -> Outcome {
 }
 
 pub fn hmget(cx: &mut Context, mut args: Args) -> Outcome {
-    let hash = cx.db.read::<Hash>(args.bytes()?)?;
+    let (key, now) = (args.bytes()?, cx.db.field_time());
+    cx.db.expire_fields_to_read(key, args.rest());
+    let hash = cx.db.read::<Hash>(key)?;
     cx.reply.array(args.len());
     for field in args.rest() {
         // Naming one big field many times makes a reply far larger than the data.
         if cx.reply.exceeds_limit() {
             break;
         }
-        cx.reply.element_or_null(hash.and_then(|hash| hash.get(field)));
+        cx.reply.element_or_null(hash.and_then(|hash| hash.get_live(field, now)));
     }
     Ok(())
 }
@@ -47,31 +52,46 @@ pub fn hlen(cx: &mut Context, mut args: Args) -> Outcome {
     Ok(())
 }
 
-pub fn hgetall(cx: &mut Context, mut args: Args) -> Outcome {
-    let hash = cx.db.read(args.bytes()?)?;
-    cx.reply.map(hash.map_or(0, Hash::len));
-    hash.into_iter().flat_map(Hash::iter).for_each(|(field, value)| {
-        cx.reply.element(field);
-        cx.reply.element(value);
-    });
-    Ok(())
+pub fn hgetall(cx: &mut Context, args: Args) -> Outcome {
+    write_live(cx, args, Reply::map, |reply, field, value| {
+        reply.element(field);
+        reply.element(value);
+    })
 }
 
-pub fn hkeys(cx: &mut Context, mut args: Args) -> Outcome {
-    let hash = cx.db.read(args.bytes()?)?;
-    cx.reply.array(hash.map_or(0, Hash::len));
-    hash.into_iter().flat_map(Hash::iter).for_each(|(field, _)| cx.reply.element(field));
-    Ok(())
+pub fn hkeys(cx: &mut Context, args: Args) -> Outcome {
+    write_live(cx, args, Reply::array, |reply, field, _| reply.element(field))
 }
 
-pub fn hvals(cx: &mut Context, mut args: Args) -> Outcome {
-    let hash = cx.db.read(args.bytes()?)?;
-    cx.reply.array(hash.map_or(0, Hash::len));
-    hash.into_iter().flat_map(Hash::iter).for_each(|(_, value)| cx.reply.element(value));
+pub fn hvals(cx: &mut Context, args: Args) -> Outcome {
+    write_live(cx, args, Reply::array, |reply, _, value| reply.element(value))
+}
+
+/// Writes the fields that are not due, and leaves the others stored.
+#[inline]
+fn write_live(
+    cx: &mut Context,
+    mut args: Args,
+    start: impl Fn(&mut Reply, usize),
+    write: impl Fn(&mut Reply, Element, Element),
+) -> Outcome {
+    let now = cx.db.field_time();
+    let Some(hash) = cx.db.read::<Hash>(args.bytes()?)? else {
+        start(cx.reply, 0);
+        return Ok(());
+    };
+    let due = hash.due_fields(now).count();
+    start(cx.reply, hash.len() - due);
+    hash.iter()
+        .filter(|&(field, _)| due == 0 || !hash.hides(field, now))
+        .for_each(|(field, value)| write(cx.reply, field, value));
     Ok(())
 }
 
 pub fn hrandfield(cx: &mut Context, args: Args) -> Outcome {
+    if let Some(key) = args.rest().first() {
+        cx.db.expire_any_fields(key, usize::MAX);
+    }
     random_entries::<Hash>(cx, args, Some("withvalues"))
 }
 

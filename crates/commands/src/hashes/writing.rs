@@ -3,6 +3,7 @@
 use redoubt_datastructures::number::IntBuffer;
 use redoubt_keyspace::{Event, Hash};
 
+use super::field_args::Fate;
 use crate::long_double::LongDouble;
 use crate::{Args, Context, Error, Outcome};
 
@@ -32,6 +33,7 @@ fn set_fields(cx: &mut Context, mut args: Args, name: &'static str) -> Result<us
 
 pub fn hsetnx(cx: &mut Context, mut args: Args) -> Outcome {
     let ([key, field, value], limits) = (args.take()?, cx.db.limits());
+    cx.db.expire_fields(key, [field]);
     let mut hash = cx.db.edit_or_create::<Hash>(key, Event::HSet)?;
     cx.reply.flag(hash.get(field).is_none() && hash.insert(field, value, &limits));
     Ok(())
@@ -49,11 +51,12 @@ pub fn hdel(cx: &mut Context, mut args: Args) -> Outcome {
 
 pub fn hincrby(cx: &mut Context, mut args: Args) -> Outcome {
     let ([key, field], increment, limits) = (args.take()?, args.integer()?, cx.db.limits());
+    cx.db.expire_fields(key, [field]);
     let mut hash = cx.db.edit_or_create::<Hash>(key, Event::HIncrBy)?;
     let old = hash.get(field).map_or(Some(0), |old| old.as_int());
     let old = old.ok_or(Error::Invalid("hash value is not an integer"))?;
     let sum = old.checked_add(increment).ok_or(Error::Overflow)?;
-    hash.insert(field, IntBuffer::new().format(sum).as_bytes(), &limits);
+    hash.update(field, IntBuffer::new().format(sum).as_bytes(), &limits);
     cx.reply.integer(sum);
     Ok(())
 }
@@ -64,12 +67,16 @@ pub fn hincrbyfloat(cx: &mut Context, mut args: Args) -> Outcome {
     if !increment.is_finite() {
         return Err(Error::Invalid("value is NaN or Infinity"));
     }
+    cx.db.expire_fields(key, [field]);
     let mut hash = cx.db.edit_or_create::<Hash>(key, Event::HIncrByFloat)?;
     let old =
         hash.get(field).map_or(Some(LongDouble::ZERO), |old| old.with_bytes(LongDouble::parse));
     let sum = old.ok_or(Error::Invalid("hash value is not a float"))?.sum_as_text(increment)?;
-    hash.insert(field, sum.as_bytes(), &limits);
+    hash.update(field, sum.as_bytes(), &limits);
     cx.effects.record(&[b"HSET", key, field, sum.as_bytes()]);
+    if let Some(deadline) = hash.deadline(field) {
+        Fate::Expire(deadline).record(cx.effects, key, &[field]);
+    }
     cx.reply.bulk(sum);
     Ok(())
 }

@@ -144,6 +144,7 @@ groups! {
     String "string" [STRING],
     List "list" [LIST],
     Hash "hash" [HASH],
+    Stream "stream" [STREAM],
     Set "set" [SET],
     SortedSet "sorted-set" [SORTED_SET],
     Bitmap "bitmap" [BITMAP],

@@ -16,7 +16,7 @@ pub use key_spec::{Begin, Extent, KeySpec};
 
 use crate::{
     bitmaps, databases, geo, hashes, hosted, hyperloglogs, keys, lists, sets, sort, sorted_sets,
-    strings, version,
+    streams, strings, version,
 };
 
 /// What a family needs to write its rows.
@@ -45,6 +45,7 @@ fn families() -> Vec<(Group, Vec<Command>)> {
         (Group::Bitmap, bitmaps::rows()),
         (Group::HyperLogLog, hyperloglogs::rows()),
         (Group::Geo, geo::rows()),
+        (Group::Stream, streams::rows()),
         (Group::Generic, keys::rows()),
         (Group::Generic, sort::rows()),
         (Group::Server, version::rows()),

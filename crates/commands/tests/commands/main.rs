@@ -3,6 +3,7 @@
 mod bitmaps;
 mod blocking;
 mod collections;
+mod field_expiry;
 mod geo;
 mod hashes;
 mod hyperloglogs;
@@ -13,5 +14,6 @@ mod serializing;
 mod sets;
 mod sort;
 mod sorted_sets;
+mod streams;
 mod strings;
 mod table;

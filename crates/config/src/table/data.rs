@@ -45,9 +45,9 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// The largest sparse HyperLogLog.
         hll_sparse_max_bytes: usize = "3000", Size(0, LONG), MUTABLE, EFFECTIVE;
         /// The largest node of a stream.
-        stream_node_max_bytes: usize = "4096", Size(0, LONG), MUTABLE, NO_TYPE;
+        stream_node_max_bytes: usize = "4096", Size(0, LONG), MUTABLE, EFFECTIVE;
         /// The most entries in a node of a stream.
-        stream_node_max_entries: usize = "100", Int(0, LONG), MUTABLE, NO_TYPE;
+        stream_node_max_entries: usize = "100", Int(0, LONG), MUTABLE, EFFECTIVE;
     }
 
     "Memory" {

@@ -53,7 +53,6 @@ const NO_SCRIPTS: Support = NoEffect("There is no scripting.");
 const NO_THREADS: Support = NoEffect("One thread serves all clients, and no thread is pinned.");
 const NO_TLS_CLIENT: Support = NoEffect("The server makes no TLS connections of its own.");
 const NO_TLS_CLUSTER: Support = NoEffect("`tls-cluster` cannot be switched on.");
-const NO_TYPE: Support = NoEffect("There are no streams.");
 
 /// Directives of one argument that a file may hold, and that are dropped: those that Redis has
 /// retired, and the tuning that Valkey's stock file adds.

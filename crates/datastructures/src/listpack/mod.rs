@@ -289,6 +289,12 @@ impl<'a> Iter<'a> {
         self.0
     }
 
+    /// What is left of these entries beyond `front`, which is a part of them from the start.
+    #[inline]
+    pub(crate) fn after(&self, front: &Self) -> Self {
+        Self(&self.0[front.0.len()..])
+    }
+
     #[inline]
     fn skip_entries(&mut self, count: usize) {
         for _ in 0..count {

@@ -1,4 +1,7 @@
 //! A hash: fields and values in turn in one listpack while it is small, and a dict beyond that.
+//!
+//! The first deadline of a field wraps either in a box that also holds the deadlines, so that a
+//! hash without any pays nothing for them. A field that is due stays until it is removed.
 
 use rand::{Rng, RngExt};
 use redoubt_datastructures::Corrupt;
@@ -7,7 +10,10 @@ use redoubt_datastructures::element::Element;
 use redoubt_datastructures::items::Field;
 use redoubt_datastructures::listpack::{Listpack, Packed};
 
-use super::{Depth, Either, Limits, MAX_RESERVED, check_distinct, estimate, prefetch_member};
+use super::{
+    Depth, Either, Limits, MAX_RESERVED, Schedule, check_distinct, estimate, prefetch_member,
+};
+use crate::deadline::Deadline;
 
 /// A map from strings to strings.
 pub struct Hash(Encoding);
@@ -15,6 +21,14 @@ pub struct Hash(Encoding);
 enum Encoding {
     Packed(Listpack),
     Table(Box<Dict<Field>>),
+    Timed(Box<Timed>),
+}
+
+#[derive(Clone)]
+struct Timed {
+    /// Never itself timed.
+    fields: Hash,
+    deadlines: Schedule,
 }
 
 #[inline]
@@ -33,11 +47,15 @@ impl Clone for Hash {
         match &self.0 {
             Encoding::Packed(packed) => Self(Encoding::Packed(packed.clone())),
             Encoding::Table(_) => self.to_table(),
+            Encoding::Timed(timed) => Self(Encoding::Timed(timed.clone())),
         }
     }
 }
 
 impl Hash {
+    /// The latest deadline that a field can have.
+    pub const MAX_DEADLINE: Deadline = Deadline((1 << 48) - 1);
+
     /// An empty hash in the encoding for that many fields. Any number is safe to give.
     pub fn with_capacity(fields: usize, limits: &Limits) -> Self {
         if fields <= limits.hash_max_listpack_entries {
@@ -61,6 +79,7 @@ impl Hash {
         match &self.0 {
             Encoding::Packed(packed) => Some(packed),
             Encoding::Table(_) => None,
+            Encoding::Timed(timed) => timed.fields.as_listpack(),
         }
     }
 
@@ -70,6 +89,7 @@ impl Hash {
         match &self.0 {
             Encoding::Packed(packed) => packed.len() / 2,
             Encoding::Table(dict) => dict.len(),
+            Encoding::Timed(timed) => timed.fields.len(),
         }
     }
 
@@ -83,7 +103,8 @@ impl Hash {
     pub fn encoding(&self) -> &'static str {
         match self.0 {
             Encoding::Packed(_) => "listpack",
-            Encoding::Table(_) => "hashtable",
+            Encoding::Timed(_) if self.as_listpack().is_some() => "listpackex",
+            Encoding::Table(_) | Encoding::Timed(_) => "hashtable",
         }
     }
 
@@ -91,6 +112,7 @@ impl Hash {
     pub fn free_effort(&self) -> usize {
         match &self.0 {
             Encoding::Packed(_) => 1,
+            Encoding::Timed(timed) => timed.fields.free_effort() + timed.deadlines.len(),
             Encoding::Table(dict) => dict.len(),
         }
     }
@@ -99,6 +121,11 @@ impl Hash {
     pub fn memory_usage(&self, samples: usize) -> usize {
         match &self.0 {
             Encoding::Packed(packed) => packed.as_bytes().len().next_multiple_of(8),
+            Encoding::Timed(timed) => {
+                size_of::<Timed>()
+                    + timed.fields.memory_usage(samples)
+                    + timed.deadlines.memory_usage(samples)
+            }
             Encoding::Table(dict) => {
                 let sizes = dict.iter().map(|(field, value)| 2 + field.len() + value.len());
                 size_of::<Dict<Field>>() + dict.table_bytes() + estimate(sizes, dict.len(), samples)
@@ -112,6 +139,7 @@ impl Hash {
         match &self.0 {
             Encoding::Packed(packed) => packed.prefetch(),
             Encoding::Table(dict) => prefetch_member(dict, field, depth),
+            Encoding::Timed(timed) => timed.fields.prefetch(field, depth),
         }
     }
 
@@ -121,15 +149,20 @@ impl Hash {
         match &self.0 {
             Encoding::Packed(packed) => Some(packed.read(packed.find(field.into(), 2)?.end).0),
             Encoding::Table(dict) => Some(dict.get(field)?.1.into()),
+            Encoding::Timed(timed) => timed.fields.get(field),
         }
     }
 
     /// All fields with their values.
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = (Element<'_>, Element<'_>)> {
-        match &self.0 {
-            Encoding::Packed(packed) => Either::Compact(packed.iter().pairs()),
-            Encoding::Table(dict) => Either::Table(dict.iter().map(elements)),
+        let mut hash = self;
+        loop {
+            match &hash.0 {
+                Encoding::Packed(packed) => return Either::Compact(packed.iter().pairs()),
+                Encoding::Table(dict) => return Either::Table(dict.iter().map(elements)),
+                Encoding::Timed(timed) => hash = &timed.fields,
+            }
         }
     }
 
@@ -139,7 +172,7 @@ impl Hash {
         cursor: u64,
         mut visit: impl FnMut((Element<'a>, Element<'a>)),
     ) -> u64 {
-        if let Encoding::Table(dict) = &self.0 {
+        if let Encoding::Table(dict) = &self.timed().map_or(self, |timed| &timed.fields).0 {
             return dict.scan(cursor, |pair| visit(elements(pair)));
         }
         self.iter().for_each(visit);
@@ -154,6 +187,7 @@ impl Hash {
                 packed.range(index..index + 2).pairs().next()
             }
             Encoding::Table(dict) => dict.random(rng).map(elements),
+            Encoding::Timed(timed) => timed.fields.random(rng),
         }
     }
 
@@ -165,7 +199,7 @@ impl Hash {
         }
     }
 
-    /// Sets `field`, and returns whether it is new.
+    /// Sets `field` with no deadline, and returns whether it is new.
     #[inline]
     pub fn insert(&mut self, field: &[u8], value: &[u8], limits: &Limits) -> bool {
         if let Encoding::Packed(packed) = &self.0
@@ -196,6 +230,19 @@ impl Hash {
                     true
                 }
             },
+            Encoding::Timed(timed) => {
+                timed.deadlines.set(field, None);
+                timed.fields.insert(field, value, limits)
+            }
+        }
+    }
+
+    /// Like [`Self::insert`], but a field keeps its deadline.
+    #[inline]
+    pub fn update(&mut self, field: &[u8], value: &[u8], limits: &Limits) -> bool {
+        match &mut self.0 {
+            Encoding::Timed(timed) => timed.fields.insert(field, value, limits),
+            _ => self.insert(field, value, limits),
         }
     }
 
@@ -208,7 +255,73 @@ impl Hash {
                 true
             }
             Encoding::Table(dict) => dict.remove(field).is_some(),
+            Encoding::Timed(timed) => {
+                timed.deadlines.set(field, None);
+                timed.fields.remove(field)
+            }
         }
+    }
+
+    /// The deadline of `field`.
+    #[inline]
+    pub fn deadline(&self, field: &[u8]) -> Option<Deadline> {
+        self.timed()?.deadlines.get(field)
+    }
+
+    /// The earliest deadline of any field.
+    #[inline]
+    pub fn earliest_deadline(&self) -> Option<Deadline> {
+        self.timed()?.deadlines.earliest()
+    }
+
+    /// Sets or clears the deadline of `field`, if there is such a field.
+    pub fn set_deadline(&mut self, field: &[u8], deadline: Option<Deadline>) {
+        if self.get(field).is_none() {
+            return;
+        }
+        if deadline.is_some() && self.timed().is_none() {
+            let timed = Timed { fields: std::mem::take(self), deadlines: Schedule::default() };
+            self.0 = Encoding::Timed(Box::new(timed));
+        }
+        if let Encoding::Timed(timed) = &mut self.0 {
+            timed
+                .deadlines
+                .set(field, deadline.map(|at| at.clamp(Deadline(1), Self::MAX_DEADLINE)));
+        }
+    }
+
+    /// Whether the deadline of some field has passed at `now`.
+    #[inline]
+    pub fn has_due(&self, now: i64) -> bool {
+        self.timed().is_some_and(|timed| timed.deadlines.has_due(now))
+    }
+
+    /// Whether the deadline of `field` has passed at `now`.
+    #[inline]
+    pub fn is_due(&self, field: &[u8], now: i64) -> bool {
+        self.has_due(now) && self.deadline(field).is_some_and(|at| at.has_passed(now))
+    }
+
+    /// The fields whose deadlines have passed at `now`.
+    pub fn due_fields(&self, now: i64) -> impl Iterator<Item = Element<'_>> {
+        self.timed().into_iter().flat_map(move |timed| timed.deadlines.due(now))
+    }
+
+    /// The value of `field`, unless it is due at `now`.
+    #[inline]
+    pub fn get_live(&self, field: &[u8], now: i64) -> Option<Element<'_>> {
+        self.get(field).filter(|_| !self.is_due(field, now))
+    }
+
+    /// Whether a field has ever had a deadline.
+    #[inline]
+    pub(crate) fn is_timed(&self) -> bool {
+        self.timed().is_some()
+    }
+
+    #[inline]
+    fn timed(&self) -> Option<&Timed> {
+        if let Encoding::Timed(timed) = &self.0 { Some(timed) } else { None }
     }
 
     #[cold]

@@ -1,4 +1,4 @@
-//! Lists, hashes, sets and sorted sets.
+//! Lists, hashes, sets, sorted sets and streams.
 //!
 //! Each hides its encodings behind one interface, and changes encoding at the moment that Redis
 //! does, since OBJECT ENCODING shows it. Each is at most 16 bytes, and lies inside its key's entry.
@@ -6,8 +6,10 @@
 mod hash;
 mod list;
 mod ranges;
+mod schedule;
 mod set;
 mod sorted_set;
+pub mod stream;
 #[cfg(test)]
 mod tests;
 
@@ -16,12 +18,15 @@ use redoubt_datastructures::dict::{Dict, Item};
 use redoubt_datastructures::element::Element;
 pub use redoubt_datastructures::quicklist::End;
 use redoubt_datastructures::quicklist::NodeLimit;
+use redoubt_datastructures::stream::NodeLimits;
 
 pub use self::hash::Hash;
 pub use self::list::List;
 pub use self::ranges::{LexBound, LexRange, ScoreRange};
+pub(crate) use self::schedule::Schedule;
 pub use self::set::Set;
 pub use self::sorted_set::SortedSet;
+pub use self::stream::Stream;
 
 const _: () = assert!(size_of::<List>() <= 16 && size_of::<Hash>() <= 16);
 const _: () = assert!(size_of::<Set>() <= 16 && size_of::<SortedSet>() <= 16);
@@ -47,6 +52,8 @@ pub struct Limits {
     pub list_max_listpack_size: i64,
     /// The bytes of a HyperLogLog in the sparse encoding.
     pub hll_sparse_max_bytes: usize,
+    /// The size of each node of a stream: `stream-node-max-bytes` and `stream-node-max-entries`.
+    pub stream_node: NodeLimits,
 }
 
 impl Limits {
@@ -69,6 +76,7 @@ impl Default for Limits {
             zset_max_listpack_value: 64,
             list_max_listpack_size: -2,
             hll_sparse_max_bytes: 3000,
+            stream_node: NodeLimits { bytes: 4096, entries: 100 },
         }
     }
 }

@@ -17,6 +17,8 @@ const SMALL: Limits = Limits {
     zset_max_listpack_entries: 8,
     zset_max_listpack_value: 6,
     list_max_listpack_size: 4,
+    hll_sparse_max_bytes: 3000,
+    stream_node: NodeLimits { bytes: 0, entries: 0 },
 };
 
 fn name() -> impl Strategy<Value = Vec<u8>> {

@@ -12,14 +12,14 @@ use redoubt_keyspace::{Hash, Limits, List, Set, SortedSet, Stored, Value};
 use super::error::{Cause, Result, Unsupported};
 use super::format::{node, tag};
 use super::input::Input;
-use super::legacy;
+use super::{legacy, stream, timed_hash};
 
 /// Members are added this many at a time, so that their buckets' cache misses overlap.
 const BATCH: usize = 16;
 /// A longer string takes its buffer with it rather than being copied.
 const MAX_COPIED_STRING: usize = 16 * 1024;
 
-const REPEATED: Corrupt = Corrupt("a member is repeated");
+pub(super) const REPEATED: Corrupt = Corrupt("a member is repeated");
 
 /// What [`Decoder::value`] read.
 pub(super) enum Decoded {
@@ -46,6 +46,8 @@ struct Member {
 
 /// Holds the buffers that serve one value after another.
 pub(super) struct Decoder {
+    /// Whether the highest tags have Valkey's meaning.
+    pub(super) is_valkey: bool,
     limits: Limits,
     blob: Vec<u8>,
     members: [Member; BATCH],
@@ -53,7 +55,7 @@ pub(super) struct Decoder {
 
 impl Decoder {
     pub(super) fn new(limits: Limits) -> Self {
-        Self { limits, blob: Vec::new(), members: Default::default() }
+        Self { is_valkey: false, limits, blob: Vec::new(), members: Default::default() }
     }
 
     /// Reads a value of the kind that `tag` names. A short string is left in `text`.
@@ -99,9 +101,14 @@ impl Decoder {
             tag::MODULE | tag::MODULE_PRERELEASE => {
                 return Err(Unsupported::module(input.number()?).into());
             }
-            _ if tag::STREAMS.contains(&tag) => return Err(Unsupported::Stream.into()),
-            _ if tag::HASHES_WITH_DEADLINES.contains(&tag) => {
-                return Err(Unsupported::FieldDeadlines.into());
+            tag::STREAM_PLAIN | tag::STREAM_WITH_COUNTERS | tag::STREAM => {
+                stream::read(input, tag)?.into()
+            }
+            tag::VALKEY_TIMED_HASH if self.is_valkey => {
+                timed_hash::read_valkey(input, limits)?.into()
+            }
+            tag::TIMED_HASH_PRERELEASE..=tag::TIMED_HASH_LISTPACK if !self.is_valkey => {
+                timed_hash::read(input, tag, limits)?.into()
             }
             _ => return Err(Cause::UnknownType(tag).into()),
         })

@@ -7,6 +7,7 @@ use redoubt_keyspace::{Hash, List, Set, SortedSet, ValueRef};
 
 use super::format::{node, tag};
 use super::output::Output;
+use super::{stream, timed_hash};
 
 /// The byte that tells a reader what [`value`] writes.
 #[inline]
@@ -19,6 +20,8 @@ pub(super) fn tag(value: ValueRef<'_>) -> u8 {
         ValueRef::Set(_) => tag::SET,
         ValueRef::SortedSet(set) if set.as_listpack().is_some() => tag::ZSET_LISTPACK,
         ValueRef::SortedSet(_) => tag::ZSET,
+        ValueRef::Stream(_) => tag::STREAM,
+        ValueRef::Hash(hash) if hash.earliest_deadline().is_some() => tag::TIMED_HASH,
         ValueRef::Hash(hash) if hash.as_listpack().is_some() => tag::HASH_LISTPACK,
         ValueRef::Hash(_) => tag::HASH,
     }
@@ -32,6 +35,7 @@ pub(super) fn value(output: &mut Output<'_>, value: ValueRef<'_>) -> io::Result<
         ValueRef::Set(value) => set(output, value),
         ValueRef::SortedSet(value) => sorted_set(output, value),
         ValueRef::Hash(value) => hash(output, value),
+        ValueRef::Stream(value) => stream::write(output, value),
     }
 }
 
@@ -94,6 +98,9 @@ fn sorted_set(output: &mut Output<'_>, set: &SortedSet) -> io::Result<()> {
 }
 
 fn hash(output: &mut Output<'_>, hash: &Hash) -> io::Result<()> {
+    if let Some(earliest) = hash.earliest_deadline() {
+        return timed_hash::write(output, hash, earliest);
+    }
     if let Some(packed) = hash.as_listpack() {
         return output.string(packed.as_bytes());
     }

@@ -79,15 +79,9 @@ pub enum Unsupported {
     /// A value or other data of the module type with this name.
     #[error("data of the module type '{0}'")]
     Module(String),
-    /// A stream.
-    #[error("a stream")]
-    Stream,
     /// A library of functions.
     #[error("a function library")]
     Functions,
-    /// A hash whose fields expire.
-    #[error("a hash with field deadlines")]
-    FieldDeadlines,
 }
 
 impl Unsupported {

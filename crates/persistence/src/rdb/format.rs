@@ -4,6 +4,8 @@ use crc_fast::{CrcAlgorithm, Digest};
 
 /// What is written: version 11, which Redis 7.2 and later and Valkey all read.
 pub(super) const HEADER: &[u8; 9] = b"REDIS0011";
+/// What is written if a field of a hash has a deadline: version 12, of Redis 7.4.
+pub(super) const HEADER_FOR_FIELD_DEADLINES: &[u8; 9] = b"REDIS0012";
 pub(super) const NEWEST_REDIS_VERSION: u32 = 12;
 /// Valkey 9 numbers its own versions from here.
 pub(super) const VALKEY_VERSION: u32 = 80;
@@ -31,8 +33,6 @@ pub(super) mod opcode {
 
 /// The first byte of a key's record: the type and encoding of its value.
 pub(super) mod tag {
-    use std::ops::RangeInclusive;
-
     pub const STRING: u8 = 0;
     pub const LIST: u8 = 1;
     pub const SET: u8 = 2;
@@ -51,8 +51,15 @@ pub(super) mod tag {
     pub const ZSET_LISTPACK: u8 = 17;
     pub const LIST_NODES: u8 = 18;
     pub const SET_LISTPACK: u8 = 20;
-    pub const STREAMS: [u8; 3] = [15, 19, 21];
-    pub const HASHES_WITH_DEADLINES: RangeInclusive<u8> = 22..=25;
+    pub const STREAM_PLAIN: u8 = 15;
+    pub const STREAM_WITH_COUNTERS: u8 = 19;
+    pub const STREAM: u8 = 21;
+    pub const TIMED_HASH_PRERELEASE: u8 = 22;
+    pub const TIMED_HASH_LISTPACK_PRERELEASE: u8 = 23;
+    pub const TIMED_HASH: u8 = 24;
+    pub const TIMED_HASH_LISTPACK: u8 = 25;
+    /// Valkey's own numbers start here.
+    pub const VALKEY_TIMED_HASH: u8 = 22;
 }
 
 /// What a node of a list holds.

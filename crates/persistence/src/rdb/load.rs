@@ -150,6 +150,7 @@ impl<'a> Loader<'a> {
         let add_digit = |number, digit: &u8| Some(number * 10 + char::from(*digit).to_digit(10)?);
         let version = digits.iter().try_fold(0, add_digit).ok_or(NOT_RDB)?;
         self.report.version = version;
+        self.decoder.is_valkey = version == VALKEY_VERSION;
         if known.contains(&version) { Ok(()) } else { Err(Unsupported::Version(version).into()) }
     }
 

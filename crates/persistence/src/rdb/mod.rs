@@ -22,6 +22,8 @@ mod lzf;
 mod output;
 pub mod payload;
 mod save;
+mod stream;
+mod timed_hash;
 
 pub use encode::serialized_len;
 pub use error::{Cause, LoadError, Unsupported};

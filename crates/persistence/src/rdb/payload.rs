@@ -45,22 +45,24 @@ pub fn restore<'a>(
     limits: Limits,
     text: &'a mut Vec<u8>,
 ) -> Result<Value<'a>, Refusal> {
-    let mut body = without_footer(payload).ok_or(Refusal::Footer)?;
+    let (mut body, version) = without_footer(payload).ok_or(Refusal::Footer)?;
     let size = body.len() as u64;
     let mut input = Input::new(&mut body, size);
-    match input.byte().and_then(|tag| Decoder::new(limits).value(&mut input, tag, text)) {
+    let mut decoder = Decoder::new(limits);
+    decoder.is_valkey = version == VALKEY_VERSION;
+    match input.byte().and_then(|tag| decoder.value(&mut input, tag, text)) {
         Ok(Decoded::Text) => Ok(Value::string(text)),
         Ok(Decoded::Owned(value)) => Ok(value),
         Ok(Decoded::Empty) | Err(_) => Err(Refusal::Contents),
     }
 }
 
-fn without_footer(payload: &[u8]) -> Option<&[u8]> {
+fn without_footer(payload: &[u8]) -> Option<(&[u8], u32)> {
     let (summed, stored) = payload.split_last_chunk()?;
     let (body, version) = summed.split_last_chunk()?;
     let version = u32::from(u16::from_le_bytes(*version));
     let mut sum = crc64();
     sum.update(summed);
     let is_known = version <= NEWEST_REDIS_VERSION || version == VALKEY_VERSION;
-    (is_known && sum.finalize() == u64::from_le_bytes(*stored)).then_some(body)
+    (is_known && sum.finalize() == u64::from_le_bytes(*stored)).then_some((body, version))
 }

@@ -8,7 +8,7 @@ use redoubt_keyspace::snapshot::Record;
 use redoubt_keyspace::{AccessPolicy, Keyspace};
 
 use super::encode;
-use super::format::{HEADER, opcode};
+use super::format::{HEADER, HEADER_FOR_FIELD_DEADLINES, opcode};
 use super::output::Output;
 use crate::atomic_file;
 
@@ -33,6 +33,7 @@ pub struct Preamble {
     options: SaveOptions,
     now: i64,
     access_policy: AccessPolicy,
+    has_field_deadlines: bool,
     /// Each database that has keys: its number, its keys, and those with a deadline.
     sizes: Vec<[usize; 3]>,
     /// Further named values for the header.
@@ -48,6 +49,7 @@ impl Preamble {
             options: *options,
             now: keyspace.now(),
             access_policy: keyspace.settings().access_policy,
+            has_field_deadlines: keyspace.has_field_deadlines(),
             sizes: databases
                 .map(|(index, database)| [index, database.len(), database.expiring_len()])
                 .collect(),
@@ -82,7 +84,11 @@ impl<'a> Writer<'a> {
     /// Writes the header.
     pub fn start(sink: &'a mut dyn Write, preamble: Preamble) -> io::Result<Self> {
         let mut output = Output::new(sink, preamble.options.compression);
-        output.bytes(HEADER)?;
+        output.bytes(if preamble.has_field_deadlines {
+            HEADER_FOR_FIELD_DEADLINES
+        } else {
+            HEADER
+        })?;
         let standard = [
             ("redis-ver", Element::Bytes(b"7.4.0")),
             ("redoubt-ver", Element::Bytes(env!("CARGO_PKG_VERSION").as_bytes())),

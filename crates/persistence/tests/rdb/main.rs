@@ -49,6 +49,9 @@ fn elements(entry: EntryRef<'_>) -> String {
         ValueRef::SortedSet(set) => {
             set.iter().map(|(member, score)| format!("{}={score}", text(member))).collect()
         }
+        ValueRef::Stream(stream) => {
+            vec![format!("{} to {}", stream.log.len(), stream.history.last_id)]
+        }
         ValueRef::Hash(hash) => sorted(
             hash.iter().map(|(field, value)| format!("{}={}", text(field), text(value))).collect(),
         ),

@@ -6,6 +6,7 @@
 use redoubt_commands::{Args, Outcome};
 use redoubt_datastructures::element::Element;
 use redoubt_datastructures::number::FloatBuffer;
+use redoubt_datastructures::stream::Id;
 use redoubt_keyspace::{EntryRef, ValueRef};
 use sha1_smol::Sha1;
 
@@ -45,9 +46,19 @@ impl Digest {
             ValueRef::SortedSet(set) => set.iter().fold(typed(3), |all, (member, score)| {
                 all.with(pair(member).then(FloatBuffer::new().format(score)).0)
             }),
-            ValueRef::Hash(hash) => hash
-                .iter()
-                .fold(typed(4), |all, (field, value)| all.with(pair(field).then_element(value).0)),
+            ValueRef::Hash(hash) => hash.iter().fold(typed(4), |all, (field, value)| {
+                let digest = pair(field).then_element(value);
+                let is_timed = field.with_bytes(|field| hash.deadline(field)).is_some();
+                all.with(if is_timed { digest.with("!!hexpire!!") } else { digest }.0)
+            }),
+            ValueRef::Stream(stream) => {
+                stream.log.range(Id::MIN, Id::MAX).fold(typed(6), |all, entry| {
+                    let all = all.then(format!("{}.{}", entry.id.ms, entry.id.seq));
+                    entry.fold(all, |all, (field, value)| {
+                        all.then_element(field).then_element(value)
+                    })
+                })
+            }
         };
         if entry.deadline().is_some() { digest.with("!!expire!!") } else { digest }
     }

@@ -35,6 +35,9 @@ impl Server {
         for change in journal.iter() {
             match change {
                 Change::Key { db, key, event } => self.pass_on_key(db, key, event, author),
+                Change::FieldExpired { db, key, field } => {
+                    self.effect_log.add(Readers::all(), Some(db), &[b"HDEL", key, field]);
+                }
                 Change::Flushed(db) => {
                     was_flushed = true;
                     self.pass_on_database(db);
@@ -69,14 +72,17 @@ impl Server {
         }
         if event.is_modification() {
             self.spoil_watches(db, key, event);
-            self.invalidate_caches(key, author.filter(|_| !is_by_server));
+            self.invalidate_caches(
+                key,
+                author.filter(|_| !is_by_server && event != Event::HExpired),
+            );
         }
         if self.is_writable_replica()
             && author.is_some_and(|author| self.clients[author].is_ordinary())
         {
             self.note_own_deadline(db, key);
         }
-        if event != Event::KeyMiss {
+        if !matches!(event, Event::KeyMiss | Event::GroupProgress) {
             self.waiting.note_change(db, key);
         }
         self.notify(db, key, event);

@@ -63,6 +63,7 @@ pub(super) fn stats(server: &mut Server, report: &mut Report) {
     report.field("sync_partial_err", replication.refused_partial_syncs);
     report.field("unexpected_error_replies", replication.unexpected_errors);
     report.field("rejected_connections", stats.rejected_connections);
+    report.field("expired_subkeys", keys.expired_fields);
     report.field("expired_keys", keys.expired_keys);
     report.decimal("expired_stale_perc", keys.stale_share * 100.0);
     report.field("expired_time_cap_reached_count", stats.expiry_slices_cut_short);

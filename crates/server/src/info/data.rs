@@ -40,7 +40,10 @@ pub(super) fn keyspace(server: &mut Server, report: &mut Report) {
             (database.len(), database.expiring_len(), database.mean_ttl(server.keyspace.now()));
         report.field(
             format_args!("db{index}"),
-            format_args!("keys={keys},expires={expires},avg_ttl={mean_ttl},subexpiry=0"),
+            format_args!(
+                "keys={keys},expires={expires},avg_ttl={mean_ttl},subexpiry={}",
+                database.timed_hashes_len()
+            ),
         );
     }
 }

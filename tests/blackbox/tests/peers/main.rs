@@ -2,4 +2,5 @@
 
 mod cluster;
 mod rdb;
+mod rdb_streams_and_deadlines;
 mod tls;

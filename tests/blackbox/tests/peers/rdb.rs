@@ -85,7 +85,7 @@ fn contents(server: &Server) -> BTreeMap<String, Description> {
     contents
 }
 
-fn with_snapshot_of(source: &Server, target: Launch) -> Launch {
+pub fn with_snapshot_of(source: &Server, target: Launch) -> Launch {
     source.connect().check("SAVE => OK");
     fs::copy(source.dir().join("dump.rdb"), target.dir().join("dump.rdb")).unwrap();
     target
@@ -126,15 +126,9 @@ fn the_peers_load_what_we_save_and_find_it_sound() {
 fn what_we_cannot_hold_is_refused_by_name() {
     let library = r##"FUNCTION LOAD "#!lua name=l\nredis.register_function('f', function() end)""##;
     for peer in [REDIS_8, VALKEY_9] {
-        for (command, name) in [
-            ("XADD key * field value", "a stream"),
-            ("HSETEX key EX 1000 FIELDS 1 field value", "a hash with field deadlines"),
-            (library, "a function library"),
-        ] {
-            let source = Launch::peer(peer).start();
-            source.connect().run(command);
-            let (output, _) = with_snapshot_of(&source, Launch::ours()).fail();
-            assert!(output.contains(&format!("cannot load {name}")), "{peer}: {output}");
-        }
+        let source = Launch::peer(peer).start();
+        source.connect().run(library);
+        let (output, _) = with_snapshot_of(&source, Launch::ours()).fail();
+        assert!(output.contains("cannot load a function library"), "{peer}: {output}");
     }
 }

@@ -23,5 +23,18 @@ pub fn rules() -> Vec<Rule> {
         rule("HRANDFIELD hash [picks [WITHVALUES]]").judge(random_picks),
         rule("HSCAN hash cursor {MATCH pattern | COUNT count | TYPE type}").judge(scan::<2>),
         rule("HSCAN hash cursor NOVALUES {MATCH pattern | COUNT count}").judge(scan::<1>),
+        rule("HEXPIREAT hash fieldseconds [NX | XX | GT | LT] FIELDS #(member)"),
+        rule("HPEXPIREAT hash fieldmillis [NX | XX | GT | LT] FIELDS #(member)"),
+        // A deadline that counts from now would differ between the servers.
+        rule("HEXPIRE hash 0 [NX | XX | GT | LT] FIELDS #(member)"),
+        rule("HPEXPIRE hash 0 [NX | XX | GT | LT] FIELDS #(member)"),
+        rule("HTTL hash FIELDS #(fresh)"),
+        rule("HPTTL hash FIELDS #(fresh)"),
+        rule("HEXPIRETIME hash FIELDS #(member)"),
+        rule("HPEXPIRETIME hash FIELDS #(member)"),
+        rule("HPERSIST hash FIELDS #(member)"),
+        rule("HGETDEL hash FIELDS #(member)"),
+        rule("HGETEX hash [EXAT fieldseconds | PXAT fieldmillis | PERSIST] FIELDS #(member)"),
+        rule("HSETEX hash [FNX | FXX] [PXAT fieldmillis | KEEPTTL] FIELDS #(member value)"),
     ]
 }

@@ -10,6 +10,7 @@ mod lists;
 mod sets;
 mod sort;
 mod sorted_sets;
+mod streams;
 mod strings;
 
 use crate::rule::Rule;
@@ -32,6 +33,7 @@ pub fn typed() -> Vec<Vec<Rule>> {
         hyperloglogs::rules(),
         geo::rules(),
         sort::rules(),
+        streams::rules(),
     ]
 }
 
@@ -45,6 +47,8 @@ mod tests {
         ("delifeq", "Redis 8.2 does not have it"),
         ("lolwut", "it names the server"),
         ("pfselftest", "it takes Redis seconds, and touches no data"),
+        ("xinfo|consumers", "its reply depends on the clock"),
+        ("xinfo|stream", "its reply describes Redis's radix tree"),
     ];
 
     #[test]
