@@ -13,6 +13,8 @@ use crate::waiting::KeyWait;
 /// The command table as this server uses it.
 pub(crate) struct Commands {
     pub index: Index,
+    /// The commands by their own names, if `rename-command` has changed [`Self::index`].
+    pub original_index: Option<Index>,
     /// By command id.
     hosted: Box<[Option<HostedHandler>]>,
     /// The ids of the data commands that also concern the server.
@@ -32,6 +34,7 @@ impl Commands {
         };
         Self {
             index: Index::default(),
+            original_index: None,
             hosted: table::all().iter().map(|command| find(command)).collect(),
             flushall: id_of("flushall"),
             flushdb: id_of("flushdb"),
@@ -56,6 +59,19 @@ fn with_own_name<'a>(command: &Command, args: &[&'a [u8]]) -> Vec<&'a [u8]> {
 }
 
 impl Server {
+    /// The command that a client's request names. The server's own clients replay effects, which
+    /// carry original names if they come from Redoubt, and new names if they come from Redis.
+    #[inline]
+    pub fn resolve(&self, client: Handle, args: &[&[u8]]) -> Option<&'static Command> {
+        if let Some(original) = &self.commands.original_index
+            && self.clients[client].session.user.is_none()
+            && let Some(command) = original.resolve(args)
+        {
+            return Some(command);
+        }
+        self.commands.index.resolve(args)
+    }
+
     /// Runs an admitted command that began at `start`, and returns when it ended. If the command
     /// leaves its client waiting, it has no reply and is not counted yet; `retry` is that wait when
     /// it is run again.

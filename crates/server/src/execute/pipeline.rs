@@ -84,7 +84,7 @@ impl Server {
                 Ok(Parsed::Array { len }) => self.run_batch(&mut turn, rest, len, &mut args),
                 Ok(Parsed::Inline { len, words }) => {
                     let words: Vec<&[u8]> = words.iter().map(Vec::as_slice).collect();
-                    self.run_request(&mut turn, self.commands.index.resolve(&words), &words, len)
+                    self.run_request(&mut turn, self.resolve(client, &words), &words, len)
                 }
                 Err(error) => Some(self.refuse_input(client, error)),
             };
@@ -128,13 +128,13 @@ impl Server {
         args: &mut Vec<&'a [u8]>,
     ) -> Option<Halt> {
         if first_len == input.len() && args.len() <= 3 {
-            return self.run_request(turn, self.commands.index.resolve(args), args, first_len);
+            return self.run_request(turn, self.resolve(turn.client, args), args, first_len);
         }
         let limits = self.request_limits(turn.client);
         let mut batch: [Request; BATCH] = Default::default();
         let (mut count, mut parsed, mut first_arg, mut len) = (0, 0, 0, first_len);
         loop {
-            let command = self.commands.index.resolve(&args[first_arg..]);
+            let command = self.resolve(turn.client, &args[first_arg..]);
             batch[count] = Request { args: first_arg..args.len(), len, command };
             (count, parsed, first_arg) = (count + 1, parsed + len, args.len());
             if count == BATCH || input.get(parsed) != Some(&b'*') {

@@ -38,6 +38,7 @@ impl Server {
         };
         let renamings = config.rename_command.iter().map(|names| (&names[0][..], &names[1][..]));
         self.commands.index = Index::renamed(renamings).map_err(io::Error::other)?;
+        self.commands.original_index = (!config.rename_command.is_empty()).then(Index::default);
         Ok(())
     }
 

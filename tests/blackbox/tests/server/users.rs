@@ -147,3 +147,30 @@ fn a_renamed_command_answers_only_to_its_new_name() {
          PUT k v => -NOPERM ...",
     );
 }
+
+#[test]
+fn a_replica_follows_whatever_its_own_names_and_users_are() {
+    let primary =
+        Server::start(&["--rename-command", "INCR", "BUMP", "--repl-diskless-sync-delay", "0"]);
+    let config = format!(
+        "save \"\"\nreplicaof 127.0.0.1 {}\nrename-command INCR \"\"\nuser default on nopass ~* +get +info",
+        primary.port()
+    );
+    let replica = Launch::ours().config_file(config).start();
+    let mut reader = replica.connect();
+    eventually("the link is up", || reader.info("master_link_status") == "up");
+    primary.connect().check("BUMP k => 1");
+    eventually("the write has arrived", || reader.run("GET k").as_str() == Some("1"));
+    reader.check("INCR k => -ERR unknown command ...");
+}
+
+#[test]
+fn sort_looks_up_other_keys_only_for_a_user_who_may_read_all() {
+    Server::start(&[]).connect().check(
+        "RPUSH list 1 => 1
+         ACL SETUSER default resetkeys ~list => OK
+         SORT list GET secret:* => -ERR GET option of SORT denied ...
+         ACL SETUSER default %R~* => OK
+         SORT list GET secret:* => [...",
+    );
+}
