@@ -69,7 +69,7 @@ pub fn named(name: &str) -> Draw {
         "fieldmillis" => |rng| one_of(rng, "9000000000001,9000000001000,9000000002500,0,-1"),
         "db" => database,
         "payload" => |rng| if rng.random_ratio(1, 8) { value(rng) } else { PAYLOAD.into() },
-        "lookup" => |rng| one_of(rng, "#,str*,str*,hash*->a,hash*->,list*,constant"),
+        "lookup" => |rng| one_of(rng, "#,str*,str*,hash*->1,hash*->,list*,constant"),
         "bittype" => |rng| one_of(rng, "u1,i1,u4,i5,u8,i8,i16,u31,i32,u63,i63,i64,i64,u64,i0,I8"),
         "bitoffset" => |rng| drawn_or(rng, 0..200, "x,-1,#0,#1,#3,#-1,#,9000,4294967296"),
         "longitude" => |rng| degrees(rng, "181,x,-180.5,inf"),

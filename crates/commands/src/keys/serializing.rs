@@ -1,7 +1,7 @@
 //! DUMP and RESTORE: a value as bytes that another server can take.
 
 use redoubt_datastructures::number::IntBuffer;
-use redoubt_keyspace::{Access, AccessPolicy, Event};
+use redoubt_keyspace::{Access, AccessPolicy, Event, Freeing};
 use redoubt_persistence::rdb::payload::{self, Refusal};
 
 use crate::strings::TimeUnit;
@@ -74,7 +74,9 @@ pub fn restore(cx: &mut Context, mut args: Args) -> Outcome {
 
     if deadline.is_some_and(|deadline| deadline.remaining(expiry_time) == 0) {
         if place.remove(Event::Del, settings.free_replaced) {
-            cx.effects.record(&[b"DEL", key]);
+            let is_lazy = settings.free_replaced == Freeing::Lazily;
+            let name = if is_lazy { "UNLINK" } else { "DEL" };
+            cx.effects.record(&[name.as_bytes(), key]);
         }
         return Ok(());
     }

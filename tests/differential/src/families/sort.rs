@@ -11,7 +11,7 @@ pub fn rules() -> Vec<Rule> {
         rule("SADD set (<1 | 2 | 3 | member>)"),
         rule("ZADD zset (float <1 | 2 | 3 | number>)"),
         rule("SET string <number | float>"),
-        rule("HSET hash a <number | value>"),
+        rule("HSET hash 1 <number | value>"),
         rule("SORT <list | set | zset> {ASC | DESC | ALPHA | LIMIT index count | GET lookup | STORE list}").often(),
         rule("SORT <list | zset> BY lookup {DESC | LIMIT index count | GET lookup | STORE list}").often().only_if(has_an_order),
         rule("SORT_RO list BY lookup {DESC | ALPHA | GET lookup | STORE list}").only_if(has_an_order),
