@@ -90,6 +90,9 @@ pub(super) fn raise(
     }
     let (mut previous, mut at, mut before) = (HEADER, HEADER, index);
     let (old, size) = loop {
+        while let Some(left) = len_of_eight(&string[at..]).and_then(|len| before.checked_sub(len)) {
+            (previous, at, before) = (at + 7, at + 8, left);
+        }
         let (run, size) = Run::read(&string[at..]).ok_or(DAMAGED)?;
         let Some(left) = before.checked_sub(run.len) else { break (run, size) };
         (previous, at, before) = (at, at + size, left);
@@ -114,6 +117,18 @@ pub(super) fn raise(
     string.splice(at..at + size, bytes[..len].iter().copied());
     join(string, previous);
     Ok(Some(true))
+}
+
+/// The registers in the first eight runs of `bytes`, if each of them takes one byte.
+#[inline]
+fn len_of_eight(bytes: &[u8]) -> Option<usize> {
+    const EACH: u64 = u64::from_le_bytes([1; 8]);
+    const EACH_PAIR: u64 = 0x0001_0001_0001_0001;
+    let word = u64::from_le_bytes(*bytes.first_chunk()?);
+    let (has_value, is_long) = (word >> 7 & EACH, !word >> 7 & word >> 6 & EACH);
+    let lens = word & ((EACH * 0x3f) ^ (has_value * 0x3c));
+    let pairs = (lens + (lens >> 8)) & (EACH_PAIR * 0xff);
+    (is_long == 0).then_some(8 + (pairs.wrapping_mul(EACH_PAIR) >> 48) as usize)
 }
 
 /// Joins neighbours of one value among the few runs from `at` on.
