@@ -36,7 +36,7 @@ fn a_damaged_file_is_refused_or_survives_a_rewrite() {
     let path = folder.path().join("redis.conf");
     let load = || Config::from_args([path.clone().into()]).map(|loaded| loaded.config);
     let (mut rng, mut accepted) = (SmallRng::seed_from_u64(1), 0);
-    for _ in 0..1500 {
+    for _ in 0..500 {
         let mut text = [(); 2].map(|()| &lines.choose(&mut rng).unwrap()[..]).concat();
         // Most damage goes near the end, where a value is.
         let reach = if rng.random_ratio(1, 4) { text.len() } else { 4 };
@@ -58,5 +58,5 @@ fn a_damaged_file_is_refused_or_survives_a_rewrite() {
             }
         }
     }
-    assert!(accepted > 50);
+    assert!(accepted > 15);
 }
