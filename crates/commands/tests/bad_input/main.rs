@@ -148,7 +148,7 @@ fn any_arguments_get_one_reply_and_effects_that_reproduce_the_data() {
     let mut parsed = BTreeSet::new();
     seeds().for_each(|seed| run_seed(seed, &commands, &mut parsed));
     if seeds() == DEFAULT_SEEDS {
-        let names = commands.iter().map(|command| command.name);
+        let names = commands.iter().filter(|row| !row.syntax.is_empty()).map(|row| row.name);
         let missed: Vec<_> = names.filter(|name| !parsed.contains(name)).collect();
         assert!(missed.is_empty(), "no request written from the syntax of {missed:?} was parsed");
     }

@@ -24,7 +24,7 @@ const ODD: &str = ",(,[,-,+,[a,(b,#,#1,#9223372036854775807,\0,\r\n,\u{e9},*,{},
 /// One in how many of its turns a command takes. Some are slow, or leave nothing for the others.
 pub fn rarity(command: &Command) -> u32 {
     match command.name {
-        "pfselftest" => 400,
+        "pfselftest" => 60,
         "flushall" | "flushdb" | "swapdb" | "select" | "pfdebug" => 8,
         _ => 1,
     }
