@@ -105,6 +105,11 @@ impl Keyspace {
         self.gate.changes
     }
 
+    /// Counts a change to something that is saved with the keys but kept elsewhere.
+    pub fn count_outside_change(&mut self) {
+        self.gate.changes += 1;
+    }
+
     /// The record of changes.
     #[inline]
     pub fn journal(&mut self) -> &mut Journal {

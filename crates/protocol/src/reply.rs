@@ -257,6 +257,11 @@ impl Reply {
         self.bytes[mark.0..].rotate_right(inserted);
     }
 
+    /// Takes out everything written since `mark`.
+    pub fn split_off(&mut self, mark: Mark) -> Vec<u8> {
+        self.bytes.split_off(mark.0)
+    }
+
     /// Drops everything written since `mark`.
     #[inline]
     pub fn truncate(&mut self, mark: Mark) {

@@ -43,6 +43,9 @@ pub(crate) async fn work_on_demand(shared: Shared) {
 impl Server {
     /// Whatever has more to do afterwards notifies `background` again.
     fn background_slice(&mut self) {
+        if self.scripts.is_busy() {
+            return;
+        }
         self.update_time();
         if self.pauses.is_empty() {
             self.make_room();
@@ -56,7 +59,7 @@ impl Server {
 
     fn tick(&mut self) {
         self.update_time();
-        if self.debug.is_cron_paused {
+        if self.debug.is_cron_paused || self.scripts.is_busy() {
             return;
         }
         self.end_lapsed_pauses();
@@ -69,7 +72,7 @@ impl Server {
 
     /// Removes expired keys for one slice. If more are due, it returns the time that it took.
     fn expire_slice(&mut self) -> Option<Duration> {
-        if self.debug.is_expiry_cycle_off || self.debug.is_cron_paused {
+        if self.debug.is_expiry_cycle_off || self.debug.is_cron_paused || self.scripts.is_busy() {
             return None;
         }
         self.update_time();

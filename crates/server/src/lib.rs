@@ -26,6 +26,7 @@ mod process;
 mod profiling;
 mod replication;
 mod saving;
+mod scripts;
 mod security;
 mod server;
 mod shutdown;

@@ -11,6 +11,7 @@ use redoubt_commands::table::Flags;
 use redoubt_commands::{Error, Outcome};
 use redoubt_keyspace::{ExpiryMode, Keyspace};
 use redoubt_persistence::rdb::{self, LoadError, LoadReport};
+use redoubt_scripting::Policy;
 use tracing::info;
 
 use crate::clock::Tick;
@@ -75,8 +76,10 @@ pub(crate) async fn load_rdb(
         .map_err(|error| LoadError::Open(io::Error::other(error)))?
         .map_err(|error| shared.borrow().loggable(error))?;
 
+    crate::scripts::until_idle(shared).await;
     let mut server = shared.borrow_mut();
     server.update_time();
+    server.load_libraries(&report.libraries, Policy::Flush)?;
     server.keyspace.take_data_of(keyspace);
     server.saving.last_load = (report.keys_loaded, report.keys_expired);
     server.finish_background_work();
@@ -94,14 +97,14 @@ impl Server {
         self.loading.as_ref().is_some_and(|loading| !loading.is_async)
     }
 
-    /// Adds the keys of the RDB file while every client waits.
-    pub fn load(&mut self) -> Result<(), LoadError> {
+    /// Adds the keys and libraries of the RDB file while every client waits.
+    pub fn load(&mut self, libraries: Policy) -> Result<(), LoadError> {
         let mode = self.keyspace.set_expiry_mode(self.expiry_mode_for_loading());
         let loaded = rdb::load_file(self.rdb_path(), &mut self.keyspace);
         self.keyspace.set_expiry_mode(mode);
         let report = loaded.map_err(|error| self.loggable(error))?;
         self.saving.last_load = (report.keys_loaded, report.keys_expired);
-        Ok(())
+        self.load_libraries(&report.libraries, libraries)
     }
 
     /// The error without the name of its key, if the log is to hold no user data.

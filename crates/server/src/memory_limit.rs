@@ -103,7 +103,7 @@ impl Server {
 
     fn evict(&mut self) -> Room {
         let Some(eviction) = eviction(&self.config) else { return Room::Exhausted };
-        if !self.pauses.is_empty() {
+        if !self.pauses.is_empty() || self.scripts.is_busy() {
             return Room::Coming;
         }
         let (start, allowed) =

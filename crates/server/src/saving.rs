@@ -101,6 +101,7 @@ impl Server {
         };
         let mut preamble = Preamble::new(&self.keyspace, &options);
         preamble.aux = self.replication_aux();
+        preamble.libraries = self.library_sources();
         preamble
     }
 

@@ -29,6 +29,7 @@ use crate::process::OomScore;
 use crate::profiling::Profile;
 use crate::replication::Replication;
 use crate::saving::Saving;
+use crate::scripts::Scripting;
 use crate::security::Security;
 use crate::shutdown::Stop;
 use crate::snapshots::Snapshots;
@@ -67,6 +68,7 @@ pub(crate) struct Server {
     pub subscriptions: Subscriptions<Handle>,
     pub tracking: Tracking,
     pub pauses: Pauses,
+    pub scripts: Scripting,
     pub memory_limit: MemoryLimit,
     /// Wakes the task that works in slices between the turns of clients.
     pub background: Arc<Notify>,
@@ -115,6 +117,7 @@ impl Server {
             subscriptions: Subscriptions::default(),
             tracking: Tracking::default(),
             pauses: Pauses::default(),
+            scripts: Scripting::default(),
             memory_limit: MemoryLimit::default(),
             background: Arc::default(),
             snapshots: Snapshots::default(),
@@ -136,7 +139,9 @@ impl Server {
     #[inline]
     pub fn update_time(&mut self) {
         self.clock.update();
-        self.keyspace.set_now(self.clock.unix_ms());
+        if !self.scripts.is_busy() {
+            self.keyspace.set_now(self.clock.unix_ms());
+        }
     }
 
     /// `master` or `slave`.

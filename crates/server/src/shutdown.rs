@@ -137,7 +137,9 @@ impl Server {
         self.log_replica_lag();
         self.cancel_background_save();
         let by_rule = !self.config.save.is_empty() && !flags.contains(ShutdownFlags::NOSAVE);
-        if !self.is_loading() && (by_rule || flags.contains(ShutdownFlags::SAVE)) {
+        if self.scripts.is_halfway() {
+            warn!("A script is in the middle of its writes, so the data is not saved.");
+        } else if !self.is_loading() && (by_rule || flags.contains(ShutdownFlags::SAVE)) {
             info!("Saving the final RDB snapshot before exiting.");
             self.update_time();
             if self.save().is_err() {
@@ -158,6 +160,8 @@ impl Server {
             info!("Removing the unix socket file.");
             let _ = fs::remove_file(&self.config.unixsocket);
         }
+        // Whoever sees its connection close must find the ports closed too.
+        self.listeners = Default::default();
         warn!("Redis is now ready to exit, bye bye...");
         (self.stop.is_requested, self.stop.pending) = (true, None);
         self.stop.main_task.take().into_iter().for_each(Waker::wake);

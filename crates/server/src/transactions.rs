@@ -18,10 +18,13 @@ pub(crate) const BINDINGS: Bindings = &[
     ("unwatch", unwatch),
 ];
 
+/// Commands with their words.
+pub(crate) type Queue = Vec<(&'static Command, Vec<Vec<u8>>)>;
+
 /// The commands that a client has queued since MULTI.
 #[derive(Default)]
 pub(crate) struct Transaction {
-    pub queue: Vec<(&'static Command, Vec<Vec<u8>>)>,
+    pub queue: Queue,
     /// The flags that any of them has, and those that any of them lacks.
     flags: Flags,
     lacking: Flags,
@@ -87,6 +90,22 @@ impl Server {
             transaction.queue.push((command, args.iter().map(|arg| arg.to_vec()).collect()));
         }
         self.reply.status("QUEUED");
+    }
+
+    /// Runs the commands of a transaction. If a script among them is paused, the rest wait with it.
+    pub fn run_queued(&mut self, handle: Handle, queue: Queue) {
+        let mut queue = queue.into_iter();
+        while let Some((command, args)) = queue.next() {
+            let args = borrowed(&args);
+            match self.check_queued_rights(handle, command, &args) {
+                Ok(()) => self.call_nested(handle, command, &args),
+                Err(error) => self.write_error(&error),
+            }
+            if self.scripts.is_busy() {
+                return self.scripts.leave_queued(queue.collect());
+            }
+        }
+        self.delivery.is_message = false;
     }
 
     /// Ends a client's transaction and its watch, and returns the former.
@@ -166,14 +185,7 @@ fn exec(server: &mut Server, handle: Handle, _: Args) -> Outcome {
         return Ok(());
     }
     server.reply.array(transaction.queue.len());
-    for (command, args) in &transaction.queue {
-        let args = borrowed(args);
-        match server.check_queued_rights(handle, command, &args) {
-            Ok(()) => server.call_nested(handle, command, &args),
-            Err(error) => server.write_error(&error),
-        }
-    }
-    server.delivery.is_message = false;
+    server.run_queued(handle, transaction.queue);
     Ok(())
 }
 

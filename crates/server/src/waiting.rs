@@ -212,7 +212,7 @@ impl Server {
 
     /// Runs again the commands of clients whose keys have changed. `self.reply` must be empty.
     pub fn serve_waiting_clients(&mut self) {
-        if !self.waiting.has_ready_keys() {
+        if !self.waiting.has_ready_keys() || self.scripts.is_busy() {
             return;
         }
         while let Some((db, key)) = self.waiting.ready.pop_front() {

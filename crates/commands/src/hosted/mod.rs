@@ -5,6 +5,7 @@ pub(crate) mod connection;
 pub(crate) mod diagnostics;
 pub(crate) mod pubsub;
 pub(crate) mod replication;
+pub(crate) mod scripting;
 pub(crate) mod security;
 pub(crate) mod server;
 pub(crate) mod transactions;

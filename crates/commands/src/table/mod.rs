@@ -51,6 +51,7 @@ fn families() -> Vec<(Group, Vec<Command>)> {
         (Group::Server, version::rows()),
         (Group::Connection, hosted::connection::rows()),
         (Group::PubSub, hosted::pubsub::rows()),
+        (Group::Scripting, hosted::scripting::rows()),
         (Group::Transactions, hosted::transactions::rows()),
         (Group::Server, hosted::replication::rows()),
         (Group::Connection, hosted::replication::waiting_rows()),

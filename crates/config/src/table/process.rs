@@ -45,8 +45,8 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
             "{title} {listen-addr} {server-mode}", Text, MUTABLE, COSMETIC;
         /// The locale in which text is ordered.
         locale_collate: String = "", Text, MUTABLE, BYTEWISE;
-        /// Milliseconds that a script runs before other clients get BUSY.
-        busy_reply_threshold | "lua-time-limit": u64 = "5000", Int(0, LONG), MUTABLE, NO_SCRIPTS;
+        /// Milliseconds that a script runs before other clients get BUSY; 0 for never.
+        busy_reply_threshold | "lua-time-limit": u64 = "5000", Int(0, LONG), MUTABLE, EFFECTIVE;
     }
 
     "Log and diagnostics" {

@@ -8,6 +8,9 @@ use redoubt_protocol::words::quote;
 /// Why a snapshot could not be loaded. The keyspace may hold a part of it.
 #[derive(Debug, thiserror::Error)]
 pub enum LoadError {
+    /// The server has refused one of its libraries of functions.
+    #[error("a function library cannot be loaded: {0}")]
+    Library(String),
     /// There is no file, as on a first start.
     #[error("there is no such file")]
     Missing,
@@ -79,8 +82,8 @@ pub enum Unsupported {
     /// A value or other data of the module type with this name.
     #[error("data of the module type '{0}'")]
     Module(String),
-    /// A library of functions.
-    #[error("a function library")]
+    /// A library of functions in the format of the release candidates of Redis 7.0.
+    #[error("a function library in a pre-release format")]
     Functions,
 }
 

@@ -32,6 +32,8 @@ pub struct LoadReport {
     pub keys_expired: u64,
     /// The keys that were dropped because they held a collection without elements.
     pub keys_empty: u64,
+    /// The source of each library of functions, for the caller to load.
+    pub libraries: Vec<Vec<u8>>,
     /// The header's fields about replication, whose names start with `repl-`.
     pub replication: BTreeMap<String, String>,
     /// If there are such fields, the expired keys and their databases, which replicas still have.
@@ -202,7 +204,12 @@ impl<'a> Loader<'a> {
                     }
                 }
                 opcode::MODULE_AUX => return Err(Unsupported::module(self.input.number()?).into()),
-                opcode::FUNCTION | opcode::FUNCTION_PRERELEASE => {
+                opcode::FUNCTION => {
+                    let mut source = Vec::new();
+                    self.input.string(&mut source)?;
+                    self.report.libraries.push(source);
+                }
+                opcode::FUNCTION_PRERELEASE => {
                     return Err(Unsupported::Functions.into());
                 }
                 opcode::END => return self.store_batch(),

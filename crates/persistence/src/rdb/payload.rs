@@ -5,9 +5,10 @@ use redoubt_keyspace::{Limits, Value, ValueRef};
 
 use super::decode::{Decoded, Decoder};
 use super::encode;
-use super::format::{NEWEST_REDIS_VERSION, VALKEY_VERSION, crc64};
+use super::format::{NEWEST_REDIS_VERSION, VALKEY_VERSION, crc64, opcode};
 use super::input::Input;
 use super::output::Output;
+use super::save::write_libraries;
 
 /// The oldest version of the format that has every tag up to [`LAST_TAG_OF_VERSION`]. A payload
 /// claims a newer one only if it must, so that more servers take it.
@@ -27,11 +28,39 @@ pub enum Refusal {
 pub fn dump(value: ValueRef<'_>, compress: bool) -> Vec<u8> {
     let tag = encode::tag(value);
     let version = if tag > LAST_TAG_OF_VERSION { NEWEST_REDIS_VERSION as u16 } else { VERSION };
+    with_footer(version, compress, |output| {
+        output.byte(tag).and_then(|()| encode::value(output, value))
+    })
+}
+
+/// The payload of FUNCTION DUMP, for libraries with these sources.
+pub fn dump_libraries(sources: &[Vec<u8>], compress: bool) -> Vec<u8> {
+    with_footer(VERSION, compress, |output| write_libraries(output, sources))
+}
+
+/// The sources in a payload of FUNCTION DUMP.
+pub fn restore_libraries(payload: &[u8]) -> Result<Vec<Vec<u8>>, Refusal> {
+    let (mut body, _) = without_footer(payload).ok_or(Refusal::Footer)?;
+    let size = body.len() as u64;
+    let (mut input, mut sources) = (Input::new(&mut body, size), Vec::new());
+    while input.remaining() > 0 {
+        let mut source = Vec::new();
+        if input.byte().ok() != Some(opcode::FUNCTION) || input.string(&mut source).is_err() {
+            return Err(Refusal::Contents);
+        }
+        sources.push(source);
+    }
+    Ok(sources)
+}
+
+fn with_footer(
+    version: u16,
+    compress: bool,
+    write: impl FnOnce(&mut Output<'_>) -> std::io::Result<()>,
+) -> Vec<u8> {
     let mut payload = Vec::new();
     let mut output = Output::new(&mut payload, compress);
-    output
-        .byte(tag)
-        .and_then(|()| encode::value(&mut output, value))
+    write(&mut output)
         .and_then(|()| output.bytes(&version.to_le_bytes()))
         .and_then(|()| output.bytes(&output.checksum().to_le_bytes()))
         .and_then(|()| output.flush())

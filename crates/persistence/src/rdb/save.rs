@@ -38,6 +38,8 @@ pub struct Preamble {
     sizes: Vec<[usize; 3]>,
     /// Further named values for the header.
     pub aux: Vec<(&'static str, String)>,
+    /// The source of each library of functions.
+    pub libraries: Vec<Vec<u8>>,
 }
 
 impl Preamble {
@@ -54,6 +56,7 @@ impl Preamble {
                 .map(|(index, database)| [index, database.len(), database.expiring_len()])
                 .collect(),
             aux: Vec::new(),
+            libraries: Vec::new(),
         }
     }
 }
@@ -71,6 +74,12 @@ pub fn save_file(
 /// Writes a snapshot of `keyspace` to `sink`, in large pieces.
 pub fn save(sink: &mut dyn Write, keyspace: &Keyspace, options: &SaveOptions) -> io::Result<()> {
     Writer::start(sink, Preamble::new(keyspace, options))?.write_all(keyspace)
+}
+
+pub(super) fn write_libraries(output: &mut Output<'_>, sources: &[Vec<u8>]) -> io::Result<()> {
+    sources
+        .iter()
+        .try_for_each(|source| output.byte(opcode::FUNCTION).and_then(|()| output.string(source)))
 }
 
 /// A snapshot that is being written. Its keys may come in any order of databases.
@@ -103,6 +112,7 @@ impl<'a> Writer<'a> {
             output.string(name.as_bytes())?;
             output.element(value)?;
         }
+        write_libraries(&mut output, &preamble.libraries)?;
         Ok(Self { output, preamble, selected: None })
     }
 

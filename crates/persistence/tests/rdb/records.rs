@@ -85,7 +85,7 @@ fn what_cannot_be_held_is_refused_by_name() {
         (key(7, "k", &id), "in key \"k\": Redoubt cannot load data of the module type 'ABCab09-_'"),
         ([&[247], &id[..]].concat(), "Redoubt cannot load data of the module type 'ABCab09-_'"),
         (key(99, "a\nb", &[]), "in key \"a\\nb\": unknown record type 99"),
-        (vec![245], "Redoubt cannot load a function library"),
+        (vec![246], "Redoubt cannot load a function library in a pre-release format"),
         (vec![0xfe, 4], "the file has database 4, but the server has only 4 (see 'databases')"),
         ([text("k"), text("k")].concat(), "at offset 19, in key \"k\": the key occurs twice"),
     ] {

@@ -87,7 +87,7 @@ impl Purge {
             return false;
         };
         self.pending.extend(view.poll_lost_slots().slots().map(|slot| (slot, slot.index() as u64)));
-        if self.pending.is_empty() || !server.pauses.is_empty() {
+        if self.pending.is_empty() || !server.pauses.is_empty() || server.scripts.is_busy() {
             return false;
         }
         while let Some((slot, cursor)) = self.pending.pop() {

@@ -4,6 +4,7 @@ use redoubt_commands::{Args, Error, Outcome};
 use redoubt_datastructures::quicklist::NodeRef;
 use redoubt_keyspace::{Event, Freeing, Keyspace, List, Value};
 use redoubt_persistence::rdb::{self, LoadError};
+use redoubt_scripting::Policy;
 use tracing::{info, warn};
 
 use crate::clients::Handle;
@@ -99,11 +100,12 @@ pub(super) fn reload(server: &mut Server, _: Handle, mut args: Args) -> Outcome 
         }
     }
     if flush {
+        server.scripts.functions = Default::default();
         for db in 0..server.keyspace.databases().len() {
             server.keyspace.flush(db, Freeing::Now);
         }
     }
-    server.load().map_err(refuse_file)?;
+    server.load(if merge { Policy::Replace } else { Policy::Append }).map_err(refuse_file)?;
     if flush {
         server.count_as_saved();
     }

@@ -1,6 +1,6 @@
 //! Whether a request may run now, checked in the order in which Redis reports faults.
 
-use redoubt_commands::table::{Command, Flags};
+use redoubt_commands::table::{Command, Flags, Group};
 use redoubt_commands::{Error, Outcome};
 use redoubt_protocol::Version;
 use tracing::warn;
@@ -21,8 +21,12 @@ pub(super) enum Admission {
 impl Server {
     /// The flags that a request is judged by.
     #[inline]
-    pub fn flags_of_request(&self, command: &Command, _args: &[&[u8]]) -> Flags {
-        command.flags
+    pub fn flags_of_request(&self, command: &Command, args: &[&[u8]]) -> Flags {
+        if command.group == Group::Scripting {
+            self.scripts.flags_of_request(command, args)
+        } else {
+            command.flags
+        }
     }
 
     #[inline]
@@ -103,6 +107,9 @@ impl Server {
         }
         if self.has_role_limits() {
             self.admit_by_role(flags)?;
+        }
+        if self.scripts.is_busy() {
+            self.scripts.admit_while_busy(command, args)?;
         }
         if !client.is_ordinary()
             && flags.intersects(Flags::READONLY | Flags::WRITE | Flags::MAY_REPLICATE)

@@ -121,6 +121,9 @@ impl Server {
     /// Closes the open unit of effects.
     #[inline]
     pub fn commit_effects(&mut self, atomic: bool) {
+        if self.scripts.is_busy() {
+            return;
+        }
         self.effect_log.commit(atomic);
         self.stream_effects();
     }

@@ -1,6 +1,6 @@
 //! Calling the function of a command, and keeping the books on it.
 
-use redoubt_commands::table::{self, Command, Handler, Index};
+use redoubt_commands::table::{self, Command, Group, Handler, Index};
 use redoubt_commands::{Args, Block, Context, Error, Outcome};
 use redoubt_keyspace::Probe;
 
@@ -115,6 +115,9 @@ impl Server {
                 self.reply.truncate(mark);
                 self.wait_for_keys(client, command, args, block, nanos, retry);
             }
+            _ if command.group == Group::Scripting || command.group == Group::Transactions => {
+                self.count_unless_paused(client, command, args, start, nanos);
+            }
             _ => self.count_call(client, command, args, nanos),
         }
         end
@@ -190,7 +193,7 @@ impl Server {
             effects: &mut self.effects,
             rng: &mut self.rng,
             max_string_len: self.config.proto_max_bulk_len,
-            is_scripted: false,
+            is_scripted: self.scripts.is_calling,
             may_read_all_keys: session
                 .restricted_user()
                 .is_none_or(|user| user.may_read_all_keys(command, args.all())),

@@ -193,6 +193,9 @@ impl Server {
             self.pass_on_stream(turn.client, &turn.input[turn.consumed..][..len]);
         }
         turn.consumed += len;
+        if self.scripts.is_busy_for(turn.client) {
+            return Some(Halt::OutOfTime);
+        }
         if !self.can_run(turn.client) {
             return Some(Halt::Stopped);
         }

@@ -3,6 +3,7 @@
 use redoubt_commands::Error;
 use redoubt_commands::table::Command;
 use redoubt_keyspace::ExpiryMode;
+use redoubt_protocol::Mark;
 
 use super::admission::Admission;
 use crate::client::ReplyMode;
@@ -54,17 +55,31 @@ impl Server {
             }
             Err(error) => self.reject(handle, command, &error),
         }
-        self.end_reply(handle, mark);
+        if self.scripts.is_busy_for(handle) {
+            self.set_reply_aside(handle, mark);
+            return Some(end);
+        }
+        Some(self.conclude_request(handle, command, mark).unwrap_or(end))
+    }
 
+    /// Ends the reply that began at `mark`, and does what waits for the end of a request. If there
+    /// was any such work, it returns when that ended.
+    #[inline]
+    pub fn conclude_request(
+        &mut self,
+        handle: Handle,
+        command: Option<&'static Command>,
+        mark: Mark,
+    ) -> Option<Tick> {
+        self.end_reply(handle, mark);
         let client = &mut self.clients[handle];
         if client.session.reply_mode != ReplyMode::On && client.wait.is_none() {
             client.session.reply_mode.advance();
         }
-        if self.is_followed {
+        self.is_followed.then(|| {
             self.finish_request(handle, command);
-            end = self.clock.tick();
-        }
-        Some(end)
+            self.clock.tick()
+        })
     }
 
     /// Answers a request that may not run.

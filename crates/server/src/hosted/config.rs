@@ -141,6 +141,7 @@ fn rewrite(server: &mut Server, _: Handle, _: Args) -> Outcome {
 
 fn resetstat(server: &mut Server, _: Handle, _: Args) -> Outcome {
     server.stats.reset();
+    server.scripts.cache.evicted = 0;
     server.keyspace.reset_stats();
     server.saving.saves = 0;
     server.reply.ok();

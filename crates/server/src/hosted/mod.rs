@@ -39,6 +39,7 @@ pub(crate) fn bindings() -> Vec<(&'static str, HostedHandler)> {
         crate::transactions::BINDINGS,
         crate::waiting::BINDINGS,
         &crate::cluster::BINDINGS.concat(),
+        &crate::scripts::BINDINGS.concat(),
         &crate::security::BINDINGS.concat(),
     ]
     .iter()

@@ -70,6 +70,7 @@ pub(super) fn stats(server: &mut Server, report: &mut Report) {
     report.field("expire_cycle_cpu_milliseconds", stats.expiry_nanos / 1_000_000);
     report.field("evicted_keys", keys.evicted_keys);
     report.field("evicted_clients", stats.evicted_clients);
+    report.field("evicted_scripts", server.scripts.cache.evicted);
     let exceeded =
         server.memory_limit.exceeded_since.map(|since| clock.since(since)).unwrap_or_default();
     report.field("total_eviction_exceeded_time", (stats.over_memory_limit + exceeded).as_millis());

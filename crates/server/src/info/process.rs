@@ -77,6 +77,7 @@ pub(super) fn memory(server: &mut Server, report: &mut Report) {
     if let Some(total) = process::system_memory() {
         report.bytes("total_system_memory", total);
     }
+    server.scripts.report_memory(report);
     report.bytes("maxmemory", server.config.maxmemory as usize);
     report.field("maxmemory_policy", server.config.maxmemory_policy.as_str());
     report.field("mem_not_counted_for_evict", server.memory_not_counted());

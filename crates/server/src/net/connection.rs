@@ -60,7 +60,9 @@ pub(crate) async fn serve(
         timer: None,
     };
     let outcome = loop {
-        match poll_fn(|cx| connection.poll_turn(&mut shared.borrow_mut(), cx)).await {
+        let turn = poll_fn(|cx| connection.poll_turn(&mut shared.borrow_mut(), cx)).await;
+        crate::scripts::finish_if_paused(&shared, handle).await;
+        match turn {
             Ok(Turn::Yield) => tokio::task::yield_now().await,
             Ok(Turn::Close) => break "closed".to_owned(),
             Err(error) => break format!("lost: {error}"),
@@ -160,6 +162,11 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     }
 
     fn run_requests(&mut self, server: &mut Server) {
+        if server.scripts.is_busy() && server.clients[self.handle].is_primary() {
+            // A primary's stream can be neither refused nor run now, so it stays in the input.
+            server.clients[self.handle].has_backlog = true;
+            return;
+        }
         self.note_input(server);
         // A request too large for `maxmemory-clients` must not run, even if it is whole by now.
         if self.input.capacity() > 0 {

@@ -15,7 +15,6 @@ use crate::server::Server;
 #[derive(Default)]
 pub(crate) struct Monitors {
     clients: Vec<Handle>,
-    is_in_script: bool,
 }
 
 impl Monitors {
@@ -35,15 +34,12 @@ impl Server {
     pub fn monitor_start_of_call(&mut self, client: Handle, command: &Command, args: &[&[u8]]) {
         if runs_script(command) {
             self.show_to_monitors(client, command, args);
-            self.profile.monitors.is_in_script = true;
         }
     }
 
     #[cold]
     pub fn monitor_end_of_call(&mut self, client: Handle, command: &Command, args: &[&[u8]]) {
-        if runs_script(command) {
-            self.profile.monitors.is_in_script = false;
-        } else if !command.flags.contains(Flags::ADMIN) {
+        if !runs_script(command) && !command.flags.contains(Flags::ADMIN) {
             self.show_to_monitors(client, command, args);
         }
     }
@@ -51,7 +47,7 @@ impl Server {
     fn show_to_monitors(&mut self, handle: Handle, command: &Command, args: &[&[u8]]) {
         let client = &self.clients[handle];
         let source = match &client.origin.peer {
-            _ if self.profile.monitors.is_in_script => "lua".to_owned(),
+            _ if self.scripts.is_calling => "lua".to_owned(),
             Address::Unix(path) => format!("unix:{}", path.display()),
             address => address.to_string(),
         };
@@ -68,7 +64,6 @@ impl Server {
         if std::mem::take(&mut self.clients[handle].is_monitor) {
             let monitors = &mut self.profile.monitors;
             monitors.clients.retain(|&monitor| monitor != handle);
-            monitors.is_in_script &= !monitors.is_empty();
         }
     }
 }

@@ -182,6 +182,7 @@ impl Link<'_> {
             file = spawn_blocking(move || file.sync_all().map(|()| file)).await??;
         }
 
+        crate::scripts::until_idle(self.shared).await;
         let is_async = self.shared.borrow_mut().prepare_for_snapshot(id);
         info!("MASTER <-> REPLICA sync: Loading DB in memory");
         let mut loading = std::pin::pin!(loading::load_rdb(self.shared, file, is_async));

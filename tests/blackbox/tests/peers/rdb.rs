@@ -123,12 +123,14 @@ fn the_peers_load_what_we_save_and_find_it_sound() {
 
 #[test]
 #[ignore = "needs the peers"]
-fn what_we_cannot_hold_is_refused_by_name() {
-    let library = r##"FUNCTION LOAD "#!lua name=l\nredis.register_function('f', function() end)""##;
+fn function_libraries_cross_both_ways() {
+    let load =
+        r##"FUNCTION LOAD "#!lua name=l\nredis.register_function('f', function() return 7 end)""##;
     for peer in [REDIS_8, VALKEY_9] {
         let source = Launch::peer(peer).start();
-        source.connect().run(library);
-        let (output, _) = with_snapshot_of(&source, Launch::ours()).fail();
-        assert!(output.contains("cannot load a function library"), "{peer}: {output}");
+        source.connect().run(load);
+        let ours = with_snapshot_of(&source, Launch::ours()).start();
+        ours.connect().check("FCALL f 0 => 7");
+        with_snapshot_of(&ours, Launch::peer(peer)).start().connect().check("FCALL f 0 => 7");
     }
 }

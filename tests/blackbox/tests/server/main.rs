@@ -12,6 +12,7 @@ mod persistence;
 mod process;
 mod profiling;
 mod protocol;
+mod scripts;
 mod snapshots;
 mod tls;
 mod transactions;
