@@ -40,9 +40,9 @@ impl Pair {
     fn send(&mut self, request: &Request) -> Frame {
         let db = self.primary.db;
         let done = self.primary.run(request);
-        for (db, key) in done.expired {
+        for (db, removal) in done.expired {
             self.replica.db = db;
-            self.replica.run(&vec![b"DEL".into(), key]);
+            self.replica.run(&removal);
         }
         self.replica.db = db;
         for effect in &done.effects {
@@ -61,7 +61,7 @@ impl Pair {
             "string" => &[("GET", "", 0)],
             "list" => &[("LRANGE", "0 -1", 0)],
             "set" => &[("SMEMBERS", "", 1)],
-            "hash" => &[("HGETALL", "", 2)],
+            "hash" => &[("HGETALL", "", 2), ("HPEXPIRETIME", "FIELDS 6 a b c 0 1 2", 0)],
             "zset" => &[("ZRANGE", "0 -1 WITHSCORES", 0)],
             "stream" => &[("XRANGE", "- +", 0), ("XINFO GROUPS", "", 0)],
             _ => panic!("nothing here reads a {kind}"),
@@ -75,12 +75,13 @@ impl Pair {
     fn ask_both(&mut self, command: &str, key: &[u8], rest: &str, width: usize) -> Frame {
         let split = |text: &str| words::split(text.as_bytes()).unwrap();
         let request = [split(command), vec![key.to_vec()], split(rest)].concat();
-        let [ours, theirs] = [self.send(&request), self.replica.run(&request).reply].map(|reply| {
-            let Some(words) = reply.as_array().filter(|_| width > 0) else { return reply };
-            let mut rows: Vec<_> = words.chunks(width).collect();
-            rows.sort_by_key(|row| row[0].as_bytes());
-            Frame::Array(rows.concat())
-        });
+        let [ours, theirs] =
+            [self.send(&request), self.replica.read_beside(&self.primary, &request)].map(|reply| {
+                let Some(words) = reply.as_array().filter(|_| width > 0) else { return reply };
+                let mut rows: Vec<_> = words.chunks(width).collect();
+                rows.sort_by_key(|row| row[0].as_bytes());
+                Frame::Array(rows.concat())
+            });
         assert!(ours == theirs, "{} gives {ours}, but on the replica {theirs}", show(&request));
         ours
     }

@@ -28,8 +28,8 @@ pub struct Node {
 pub struct Done {
     pub reply: Frame,
     pub effects: Vec<Request>,
-    /// The keys that it found expired, with their databases.
-    pub expired: Vec<(usize, Vec<u8>)>,
+    /// What removes the keys and fields that it found expired, with their databases.
+    pub expired: Vec<(usize, Request)>,
 }
 
 impl Node {
@@ -59,6 +59,15 @@ impl Node {
 
     pub fn wait(&mut self, millis: i64) {
         self.keyspace.set_now(self.keyspace.now() + millis);
+    }
+
+    /// Reads at the time of `other`, since a read may hide an expired field and not remove it.
+    pub fn read_beside(&mut self, other: &Self, request: &Request) -> Frame {
+        let own = self.keyspace.now();
+        self.keyspace.set_now(other.keyspace.now());
+        let reply = self.run(request).reply;
+        self.keyspace.set_now(own);
+        reply
     }
 
     pub fn keys_of(&self, db: usize) -> Vec<Vec<u8>> {
@@ -115,7 +124,12 @@ impl Node {
             words.map(|word| word.as_bytes().unwrap().to_vec()).collect()
         };
         let expired = self.keyspace.journal().iter().filter_map(|change| match change {
-            Change::Key { db, key, event: Event::Expired } => Some((db, key.to_vec())),
+            Change::Key { db, key, event: Event::Expired } => {
+                Some((db, vec![b"DEL".into(), key.into()]))
+            }
+            Change::FieldExpired { db, key, field } => {
+                Some((db, vec![b"HDEL".into(), key.into(), field.into()]))
+            }
             _ => None,
         });
         let effects = frames(effects.encoded()).iter().map(words).collect();
