@@ -185,6 +185,7 @@ fn deliver_new(visit: &mut Visit, key: &[u8], request: &Request) -> bool {
         visit.note_activity();
     }
     visit.record_position();
+    visit.count_as_one();
     true
 }
 

@@ -28,7 +28,7 @@ pub struct Visit<'a> {
     pub now: i64,
     names: Names<'a>,
     effects: &'a mut Effects,
-    /// How many effects there have been, recorded or not.
+    /// How many changes there have been.
     changes: usize,
     /// Whether some effect has named the consumer, which creates it.
     has_assigned: bool,
@@ -89,6 +89,11 @@ impl Visit<'_> {
     /// Whether some effect has stated the group's last ID.
     pub fn has_effects(&self) -> bool {
         self.changes > 0
+    }
+
+    /// Counts all that has been done so far as a single change.
+    pub fn count_as_one(&mut self) {
+        self.changes = 1;
     }
 
     /// Records how far the group has read.

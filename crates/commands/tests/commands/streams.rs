@@ -79,3 +79,15 @@ fn a_waiting_read_pins_the_end_of_the_stream() {
     assert_eq!(block.value_type, ValueType::Stream);
     assert_eq!(block.retry_as.unwrap().join(&b' '), b"XREAD BLOCK 0 STREAMS s t 5-0 0-0");
 }
+
+#[test]
+fn a_delivery_of_several_entries_is_one_change() {
+    let mut session = Session::new();
+    for command in ["XADD s 1 f v", "XADD s 2 f v", "XGROUP CREATE s g 0"] {
+        session.run(command);
+    }
+    session.run("XGROUP CREATECONSUMER s g c");
+    let before = session.keyspace.changes();
+    session.run("XREADGROUP GROUP g c STREAMS s >");
+    assert_eq!(session.keyspace.changes(), before + 1);
+}
