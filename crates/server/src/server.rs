@@ -51,7 +51,7 @@ pub(crate) struct Server {
     pub commands: Commands,
     pub clients: Clients,
     pub listeners: Listeners,
-    pub tls: Option<Tls>,
+    pub tls: Tls,
     pub security: Security,
     /// The replies of the client being served, until they are written or queued.
     pub reply: Reply,
@@ -103,7 +103,7 @@ impl Server {
             commands: Commands::new(),
             clients: Clients::default(),
             listeners: Listeners::default(),
-            tls: None,
+            tls: Tls::default(),
             security: Security::new(&config),
             reply: Reply::default(),
             scratch: Scratch::default(),

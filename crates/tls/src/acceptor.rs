@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use redoubt_config::{Config, TlsAuthClients};
 use rustls::ServerConfig;
-use rustls::crypto::{CryptoProvider, ring};
+use rustls::crypto::CryptoProvider;
 use rustls::server::danger::ClientCertVerifier;
 use rustls::server::{NoServerSessionStorage, WebPkiClientVerifier};
 use rustls::sign::SingleCertAndKey;
@@ -22,10 +22,7 @@ impl Acceptor {
     /// Reads the files that `config` names. It starts with no sessions, so a client whose
     /// authority is no longer trusted cannot resume one.
     pub fn new(config: &Config) -> Result<Self, Error> {
-        let versions = ciphers::versions(&config.tls_protocols)?;
-        let cipher_suites = ciphers::suites(config, &versions)?;
-        #[expect(deprecated, reason = "ring has no post-quantum key exchange, as the manual says")]
-        let provider = Arc::new(CryptoProvider { cipher_suites, ..ring::default_provider() });
+        let (provider, versions) = ciphers::provider(config)?;
         let identity = files::identity(config, &provider)?;
         let mut server = ServerConfig::builder_with_provider(provider.clone())
             .with_protocol_versions(&versions)?

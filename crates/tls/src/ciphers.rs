@@ -1,7 +1,10 @@
 //! Protocol versions and cipher suites, by the names that OpenSSL gives them.
 
+use std::sync::Arc;
+
 use redoubt_config::Config;
 use rustls::crypto::ring::cipher_suite::*;
+use rustls::crypto::{CryptoProvider, ring};
 use rustls::version::{TLS12, TLS13};
 use rustls::{SupportedCipherSuite, SupportedProtocolVersion};
 
@@ -35,8 +38,19 @@ static TLS13_SUITES: [(SupportedCipherSuite, &str); 3] = [
     (TLS13_AES_128_GCM_SHA256, "TLS_AES_128_GCM_SHA256"),
 ];
 
+/// The ciphers and the versions that the options leave, for either side of a connection.
+pub(crate) fn provider(
+    config: &Config,
+) -> Result<(Arc<CryptoProvider>, Vec<&'static SupportedProtocolVersion>), Error> {
+    let versions = versions(&config.tls_protocols)?;
+    let cipher_suites = suites(config, &versions)?;
+    #[expect(deprecated, reason = "ring has no post-quantum key exchange, as the manual says")]
+    let provider = CryptoProvider { cipher_suites, ..ring::default_provider() };
+    Ok((Arc::new(provider), versions))
+}
+
 /// The versions of `tls-protocols`. Those before 1.2 may be named, but are never offered.
-pub(crate) fn versions(names: &str) -> Result<Vec<&'static SupportedProtocolVersion>, Error> {
+fn versions(names: &str) -> Result<Vec<&'static SupportedProtocolVersion>, Error> {
     if names.is_empty() {
         return Ok(vec![&TLS13, &TLS12]);
     }
@@ -60,7 +74,7 @@ pub(crate) fn versions(names: &str) -> Result<Vec<&'static SupportedProtocolVers
 }
 
 /// The suites of `tls-ciphersuites` and `tls-ciphers` for these versions, in order of preference.
-pub(crate) fn suites(
+fn suites(
     config: &Config,
     versions: &[&SupportedProtocolVersion],
 ) -> Result<Vec<SupportedCipherSuite>, Error> {

@@ -57,14 +57,14 @@ impl Source<'_> {
             });
         };
         if passphrase.is_empty() {
-            return Err(self.error("it is encrypted, and tls-key-file-pass is not set"));
+            return Err(self.error(format_args!("it is encrypted, and {}-pass is not set", self.0)));
         }
         let section = text[start..].split_inclusive(END).next().unwrap_or_default();
         let (_, document) = SecretDocument::from_pem(section).map_err(|_| damaged())?;
         let key = EncryptedPrivateKeyInfoRef::try_from(document.as_bytes())
             .map_err(|_| self.error("its cipher is not supported; use PBES2 with AES"))?
             .decrypt(passphrase)
-            .map_err(|_| self.error("tls-key-file-pass does not decrypt it"))?;
+            .map_err(|_| self.error(format_args!("{}-pass does not decrypt it", self.0)))?;
         Ok(PrivatePkcs8KeyDer::from(key.as_bytes().to_vec()).into())
     }
 }
@@ -78,8 +78,35 @@ pub(crate) fn identity(config: &Config, provider: &CryptoProvider) -> Result<Cer
     } else if !key_file.is_set() {
         return Err(Error::Option("No tls-key-file configured!"));
     }
+    read_identity(chain_file, key_file, &config.tls_key_file_pass, provider)
+}
+
+/// What the server presents when it connects to another.
+pub(crate) fn client_identity(
+    config: &Config,
+    provider: &CryptoProvider,
+) -> Result<CertifiedKey, Error> {
+    let chain_file = Source("tls-client-cert-file", &config.tls_client_cert_file);
+    let key_file = Source("tls-client-key-file", &config.tls_client_key_file);
+    match (chain_file.is_set(), key_file.is_set()) {
+        (false, false) => identity(config, provider),
+        (true, true) => {
+            read_identity(chain_file, key_file, &config.tls_client_key_file_pass, provider)
+        }
+        _ => {
+            Err(Error::Option("tls-client-cert-file and tls-client-key-file must be set together"))
+        }
+    }
+}
+
+fn read_identity(
+    chain_file: Source,
+    key_file: Source,
+    passphrase: &[u8],
+    provider: &CryptoProvider,
+) -> Result<CertifiedKey, Error> {
     let chain = chain_file.certificates()?;
-    let key = key_file.private_key(&config.tls_key_file_pass)?;
+    let key = key_file.private_key(passphrase)?;
     let key = provider.key_provider.load_private_key(key).map_err(|_| {
         key_file
             .error("the key must be RSA of 2048 to 4096 bits, ECDSA on P-256 or P-384, or Ed25519")
@@ -88,7 +115,10 @@ pub(crate) fn identity(config: &Config, provider: &CryptoProvider) -> Result<Cer
     if let Some(public) = key.public_key()
         && !chain[0].windows(public.len()).any(|part| part == public.as_ref())
     {
-        return Err(key_file.error("it is not the key of the first certificate in tls-cert-file"));
+        return Err(key_file.error(format_args!(
+            "it is not the key of the first certificate in {}",
+            chain_file.0
+        )));
     }
     Ok(CertifiedKey::new(chain, key))
 }

@@ -7,6 +7,7 @@
 
 mod acceptor;
 mod ciphers;
+mod connector;
 mod files;
 mod handshakes;
 mod sessions;
@@ -14,9 +15,10 @@ mod sessions;
 use std::path::PathBuf;
 
 pub use acceptor::Acceptor;
+pub use connector::{ClientStream, Connector};
 pub use handshakes::{Handshakes, Stream};
 
-/// Why the options do not make a TLS server.
+/// Why the options do not make a TLS server or client.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     /// An option is missing or unfit.

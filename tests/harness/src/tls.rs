@@ -51,7 +51,11 @@ impl Authority {
 
     /// A server with those files and TLS on `port`.
     pub fn launch(&self, port: &Port) -> Launch {
-        let launch = Launch::ours();
+        self.equip(Launch::ours(), port)
+    }
+
+    /// Gives any server those files, and TLS on `port`.
+    pub fn equip(&self, launch: Launch, port: &Port) -> Launch {
         self.write_files(launch.dir());
         launch
             .args(&["--tls-port", &port.number().to_string(), "--tls-ca-cert-file", "ca.crt"])

@@ -50,7 +50,6 @@ const NO_LIST_LZF: Support = NoEffect("Lists are not compressed in memory.");
 const NO_MODULES: Support = NoEffect("Modules cannot be loaded.");
 const NO_REPLICAS: Support = NoEffect("Cluster nodes have no replicas.");
 const NO_THREADS: Support = NoEffect("One thread serves all clients, and no thread is pinned.");
-const NO_TLS_CLIENT: Support = NoEffect("The server makes no TLS connections of its own.");
 const NO_TLS_CLUSTER: Support = NoEffect("`tls-cluster` cannot be switched on.");
 
 /// Directives of one argument that a file may hold, and that are dropped: those that Redis has

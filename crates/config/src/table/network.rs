@@ -50,7 +50,7 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// Use TLS between cluster nodes.
         tls_cluster: bool = "no", YesNo, MUTABLE, RESTRICTED;
         /// Use TLS to reach the primary.
-        tls_replication: bool = "no", YesNo, MUTABLE, RESTRICTED;
+        tls_replication: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// Whether clients must present a certificate.
         tls_auth_clients: TlsAuthClients = "yes", OneOf, MUTABLE, EFFECTIVE;
         /// The server's certificate.
@@ -60,11 +60,11 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// The passphrase of the server's key.
         tls_key_file_pass: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, EFFECTIVE;
         /// The certificate for outgoing connections.
-        tls_client_cert_file: PathBuf = "", Text, MUTABLE, NO_TLS_CLIENT;
+        tls_client_cert_file: PathBuf = "", Text, MUTABLE, EFFECTIVE;
         /// The private key for outgoing connections.
-        tls_client_key_file: PathBuf = "", Text, MUTABLE, NO_TLS_CLIENT;
+        tls_client_key_file: PathBuf = "", Text, MUTABLE, EFFECTIVE;
         /// The passphrase of the key for outgoing connections.
-        tls_client_key_file_pass: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, NO_TLS_CLIENT;
+        tls_client_key_file_pass: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, EFFECTIVE;
         /// A file of trusted authorities.
         tls_ca_cert_file: PathBuf = "", Text, MUTABLE, EFFECTIVE;
         /// A folder of trusted authorities.

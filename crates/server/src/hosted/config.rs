@@ -48,7 +48,7 @@ fn set(server: &mut Server, client: Handle, args: Args) -> Outcome {
         return Err(Error::message(error));
     }
     if let Some(tls) = tls {
-        Tls::replace(&mut server.tls, tls);
+        server.tls.replace(tls);
     }
     if server.config.requirepass != old.requirepass {
         server.apply_requirepass(client);
@@ -58,7 +58,7 @@ fn set(server: &mut Server, client: Handle, args: Args) -> Outcome {
     Ok(())
 }
 
-fn load_tls(config: &Config, option: &[u8]) -> Result<Option<Tls>, Error> {
+fn load_tls(config: &Config, option: &[u8]) -> Result<Tls, Error> {
     Tls::load(config).map_err(|error| {
         warn!("{error}");
         let cause = "Unable to update TLS configuration. Check server logs.";

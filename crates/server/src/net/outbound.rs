@@ -14,7 +14,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Stream for S {}
 
 pub(crate) type Outbound = Box<dyn Stream>;
 
-/// Connects to a primary. The name is resolved anew each time, on a side thread.
+/// Connects to another server, over TLS if `tls-replication` says so. The name is resolved anew each
+/// time, on a side thread.
 pub(crate) async fn dial(shared: &Shared, host: &str, port: u16) -> io::Result<(Outbound, Origin)> {
     let stream = TcpStream::connect((host, port)).await?;
     super::accept::configure(&stream, shared.borrow().config.tcp_keepalive)?;
@@ -23,5 +24,12 @@ pub(crate) async fn dial(shared: &Shared, host: &str, port: u16) -> io::Result<(
         local: Address::Tcp(stream.local_addr()?),
         fd: stream.as_raw_fd(),
     };
-    Ok((Box::new(stream), origin))
+    let connector = {
+        let server = shared.borrow();
+        server.tls.connector.clone().filter(|_| server.config.tls_replication)
+    };
+    match connector {
+        Some(connector) => Ok((Box::new(connector.connect(host, stream).await?), origin)),
+        None => Ok((Box::new(stream), origin)),
+    }
 }

@@ -1,4 +1,4 @@
-//! Connections to `tls-port`, which become clients once their handshake is over.
+//! The certificates in use, and connections to `tls-port`, which become clients after their handshake.
 
 use std::io;
 use std::pin::Pin;
@@ -6,7 +6,7 @@ use std::task::{Context, Waker};
 use std::time::Duration;
 
 use redoubt_config::Config;
-use redoubt_tls::{Acceptor, Handshakes};
+use redoubt_tls::{Acceptor, Connector, Handshakes};
 use tokio::io::AsyncWrite;
 use tokio::net::TcpStream;
 use tracing::{debug, info};
@@ -19,28 +19,36 @@ const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// Handshakes share `maxclients` with clients, except for these, which let a full server say so.
 const SPARE_HANDSHAKES: usize = 8;
 
-/// What serves `tls-port`.
+/// What the `tls-*` options ask for.
+#[derive(Default)]
 pub(crate) struct Tls {
-    acceptor: Acceptor,
-    handshakes: Handshakes,
+    /// What serves `tls-port`.
+    incoming: Option<(Acceptor, Handshakes)>,
+    /// What reaches other servers, if `tls-replication` or `tls-cluster` is on.
+    pub connector: Option<Connector>,
 }
 
 impl Tls {
-    /// Reads the certificates, if `config` has a TLS port.
-    pub fn load(config: &Config) -> io::Result<Option<Self>> {
-        if config.tls_port == 0 {
-            return Ok(None);
+    /// Reads the certificates that `config` has a use for.
+    pub fn load(config: &Config) -> io::Result<Self> {
+        let failure = |cause| io::Error::other(format!("Failed to configure TLS: {cause}"));
+        let mut tls = Self::default();
+        if config.tls_replication || config.tls_cluster {
+            tls.connector = Some(Connector::new(config).map_err(failure)?);
         }
-        let acceptor = Acceptor::new(config)
-            .map_err(|cause| io::Error::other(format!("Failed to configure TLS: {cause}")))?;
-        Ok(Some(Self { acceptor, handshakes: Handshakes::start(HANDSHAKE_TIMEOUT)? }))
+        if config.tls_port != 0 {
+            let acceptor = Acceptor::new(config).map_err(failure)?;
+            tls.incoming = Some((acceptor, Handshakes::start(HANDSHAKE_TIMEOUT)?));
+        }
+        Ok(tls)
     }
 
-    /// Puts `new` in the place of `old`, without disturbing the handshakes under way.
-    pub fn replace(old: &mut Option<Self>, new: Option<Self>) {
-        match (old.as_mut(), new) {
-            (Some(old), Some(new)) => old.acceptor = new.acceptor,
-            (_, new) => *old = new,
+    /// Takes the certificates of `new`, without disturbing the handshakes under way.
+    pub fn replace(&mut self, new: Self) {
+        self.connector = new.connector;
+        match (&mut self.incoming, new.incoming) {
+            (Some((old, _)), Some((new, _))) => *old = new,
+            (old, new) => *old = new,
         }
     }
 }
@@ -48,8 +56,8 @@ impl Tls {
 pub(super) fn start(shared: &Shared, stream: TcpStream, origin: Origin) {
     let (shared, server) = (shared.clone(), &mut *shared.borrow_mut());
     let limit = server.config.maxclients.saturating_sub(server.clients.len()) + SPARE_HANDSHAKES;
-    let Some(tls) = &mut server.tls else { return };
-    let handshake = tls.handshakes.begin(&tls.acceptor, stream, limit);
+    let Some((acceptor, handshakes)) = &mut server.tls.incoming else { return };
+    let handshake = handshakes.begin(acceptor, stream, limit);
     tokio::task::spawn_local(async move {
         let mut stream = match handshake.await {
             Ok(stream) => stream,

@@ -3,3 +3,4 @@
 mod durability;
 mod roles;
 mod syncing;
+mod tls;
