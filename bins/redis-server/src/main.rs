@@ -13,6 +13,7 @@ const USAGE: &str = "\
 Redoubt, a Redis-compatible server.
 
 Usage: redis-server [redis.conf] [-] [--option value ...]
+       redis-server sentinel.conf --sentinel
        redis-server --version | --help
 
 The file is read first, then standard input if - is given, then the flags.

@@ -10,6 +10,7 @@ use redoubt_protocol::words::quote;
 pub(crate) struct CommandLine {
     pub(crate) file: Option<PathBuf>,
     pub(crate) stdin: bool,
+    pub(crate) is_sentinel: bool,
     /// Each flag with its values, as a line of redis.conf.
     pub(crate) lines: Vec<Vec<u8>>,
 }
@@ -19,6 +20,7 @@ impl CommandLine {
     /// exceptions are a flag that holds its own value (`"--port 7000"`), and a bare `--save`.
     pub(crate) fn parse(args: impl IntoIterator<Item = OsString>) -> Self {
         let mut args: Vec<_> = args.into_iter().map(OsString::into_vec).collect();
+        let is_sentinel = take_sentinel_flag(&mut args);
         let mut stdin = args.pop_if(|last| last == b"-").is_some();
         let mut args = args.into_iter().peekable();
         let file = args.next_if(|first| !first.starts_with(b"-"));
@@ -41,6 +43,18 @@ impl CommandLine {
             }
             lines.push(line);
         }
-        Self { file: file.map(|file| OsString::from_vec(file).into()), stdin, lines }
+        Self { file: file.map(|file| OsString::from_vec(file).into()), stdin, is_sentinel, lines }
     }
+}
+
+/// Tells whether there is a `--sentinel`, and removes each that does not start a `sentinel` line.
+fn take_sentinel_flag(args: &mut Vec<Vec<u8>>) -> bool {
+    let is_given = args.iter().any(|arg| arg == b"--sentinel");
+    for index in (0..args.len()).rev() {
+        let values = args[index + 1..].iter().take_while(|arg| !arg.starts_with(b"--"));
+        if args[index] == b"--sentinel" && values.take(2).count() < 2 {
+            args.remove(index);
+        }
+    }
+    is_given
 }

@@ -6,6 +6,7 @@ use std::{env, fs, io};
 
 use crate::error::{LoadError, Place};
 use crate::flags::CommandLine;
+use crate::sentinel::{self, SentinelLines};
 use crate::spec::{self, SENSITIVE, Spec};
 use crate::syntax::WRONG_ARITY;
 use crate::table::{Config, IGNORED};
@@ -24,6 +25,8 @@ pub struct Loaded {
     pub config: Config,
     /// The absolute path of the configuration file, if one was named.
     pub file: Option<PathBuf>,
+    /// The `sentinel` lines, if `--sentinel` was given.
+    pub sentinel: Option<SentinelLines>,
 }
 
 impl Config {
@@ -31,8 +34,11 @@ impl Config {
     /// The file applies first, then standard input if `-` is given, then the flags.
     pub fn from_args(args: impl IntoIterator<Item = OsString>) -> Result<Loaded, LoadError> {
         let unreadable = |path: &Path, cause| LoadError::Unreadable { path: path.into(), cause };
-        let CommandLine { file, stdin, lines } = CommandLine::parse(args);
+        let CommandLine { file, stdin, lines, is_sentinel } = CommandLine::parse(args);
         let mut loader = Loader::new(env::current_dir().unwrap_or_else(|_| ".".into()));
+        if is_sentinel {
+            (loader.config.port, loader.config.protected_mode) = (sentinel::DEFAULT_PORT, false);
+        }
 
         let file = file.map(|path| std::path::absolute(&path).unwrap_or(path));
         if let Some(path) = &file {
@@ -46,7 +52,12 @@ impl Config {
         for line in lines {
             loader.read_line(&line, Place::CommandLine)?;
         }
-        Ok(Loaded { config: loader.finish()?, file })
+        let mut lines = std::mem::take(&mut loader.sentinel);
+        if !is_sentinel && !lines.is_empty() {
+            return Err(lines.error(0, "sentinel directive while not in sentinel mode"));
+        }
+        file.iter().for_each(|file| lines.prefer(file));
+        Ok(Loaded { config: loader.finish()?, file, sentinel: is_sentinel.then_some(lines) })
     }
 }
 
@@ -58,6 +69,7 @@ pub(crate) struct Loader {
     /// The canonical paths of the files being read, outermost first.
     open_files: Vec<PathBuf>,
     includes: usize,
+    sentinel: SentinelLines,
 }
 
 struct Origin {
@@ -76,7 +88,13 @@ impl Loader {
     /// Relative paths start from `dir` until a `dir` line names another folder.
     pub(crate) fn new(dir: PathBuf) -> Self {
         let config = Config { dir, ..Config::default() };
-        Self { config, origins: Vec::new(), open_files: Vec::new(), includes: 0 }
+        Self {
+            config,
+            origins: Vec::new(),
+            open_files: Vec::new(),
+            includes: 0,
+            sentinel: SentinelLines::default(),
+        }
     }
 
     pub(crate) fn read_file(&mut self, path: &Path, text: &[u8]) -> Result<(), LoadError> {
@@ -119,6 +137,10 @@ impl Loader {
             origin.directive = text::printable(line);
             let [pattern] = args else { return Err(origin.error(arity_cause(args))) };
             return self.include(pattern, &origin);
+        }
+        if sentinel::is_keyword(name) {
+            self.sentinel.push(origin.place, args);
+            return Ok(());
         }
         if IGNORED.iter().any(|ignored| name.eq_ignore_ascii_case(ignored.as_bytes())) {
             return if args.len() == 1 { Ok(()) } else { Err(origin.error(arity_cause(args))) };

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::{fs, io};
 
 use crate::load::Loader;
+use crate::sentinel::Replacements;
 use crate::spec::{self, FILE_ONLY, Spec};
 use crate::table::{Config, options};
 use crate::text;
@@ -15,21 +16,27 @@ impl Config {
     /// Makes the file at `path` give this configuration. Comments, order and the lines of unchanged
     /// options are kept. The file is replaced atomically, so a failure leaves the old one whole.
     pub fn rewrite(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        self.write_to(path.as_ref(), false)
+        self.write_to(path.as_ref(), false, &[])
     }
 
     /// Like [`Self::rewrite`], but writes every option anew, even one that has its default.
     pub fn rewrite_in_full(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        self.write_to(path.as_ref(), true)
+        self.write_to(path.as_ref(), true, &[])
     }
 
-    fn write_to(&self, path: &Path, in_full: bool) -> io::Result<()> {
+    /// Like [`Self::rewrite`], and makes `lines` the words after `sentinel` of the `sentinel` lines.
+    pub fn rewrite_for_sentinel(&self, path: &Path, lines: &[Vec<Vec<u8>>]) -> io::Result<()> {
+        self.write_to(path, false, lines)
+    }
+
+    fn write_to(&self, path: &Path, in_full: bool, lines: &[Vec<Vec<u8>>]) -> io::Result<()> {
         let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let old = match text::read_file(&path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
             other => other?,
         };
         let mut document = Document::parse(&old);
+        document.set_sentinel_lines(lines);
         let rewritable = || options().filter(|spec| !spec.traits.contains(FILE_ONLY));
         for spec in rewritable() {
             if in_full {
@@ -135,10 +142,23 @@ impl Document {
         self.lines.retain(|line| !line.sets(spec));
     }
 
-    fn append(&mut self, spec: &'static Spec, new: Vec<String>) {
+    fn set_sentinel_lines(&mut self, lines: &[Vec<Vec<u8>>]) {
+        let mut replacements = Replacements::new(lines);
+        self.lines.retain_mut(|line| replacements.update(&mut line.text));
+        if !lines.is_empty() {
+            self.ensure_heading();
+        }
+        self.lines.extend(replacements.rest().map(|text| Line { text, option: None }));
+    }
+
+    fn ensure_heading(&mut self) {
         if !self.lines.iter().any(|line| line.text == HEADING) {
             self.lines.push(Line { text: HEADING.to_vec(), option: None });
         }
+    }
+
+    fn append(&mut self, spec: &'static Spec, new: Vec<String>) {
+        self.ensure_heading();
         self.lines.extend(new.iter().map(|args| Line::new(spec, args)));
     }
 

@@ -25,8 +25,11 @@ impl Address {
         let literal = host.parse().ok();
         let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-._".contains(&byte);
         let is_name = (1..=255).contains(&host.len()) && host.bytes().all(is_plain);
-        (port != 0 && (literal.is_some() || is_name))
-            .then(|| Self { host: host.into(), literal, port })
+        (port != 0 && (literal.is_some() || is_name)).then(|| Self {
+            host: host.into(),
+            literal,
+            port,
+        })
     }
 
     pub(crate) fn parse(host: &str, port: &str) -> Option<Self> {

@@ -53,7 +53,8 @@ mod tests {
     fn a_hello_reads_back_and_a_damaged_one_is_dropped() {
         let text = format!("::1,26379,{},7,cache,db.example,6379,5", "a".repeat(40));
         assert_eq!(Hello::parse(&text).unwrap().to_string(), text);
-        for (good, bad) in [(",5", ""), (",5", ",5,6"), (",7", ",-7"), ("26379", "0"), ("db.", "d ")]
+        for (good, bad) in
+            [(",5", ""), (",5", ",5,6"), (",7", ",-7"), ("26379", "0"), ("db.", "d ")]
         {
             assert_eq!(Hello::parse(&text.replace(good, bad)), None, "{bad}");
         }

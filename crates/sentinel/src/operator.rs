@@ -69,10 +69,12 @@ impl Sentinel {
         let is_meant = |who: &Who| {
             let it = &group[*who];
             address.as_ref().is_some_and(|address| cx.names.same(address, &it.address))
-                || (!member.is_empty() && (it.peer.id == member || it.server.report.run_id == member))
+                || (!member.is_empty()
+                    && (it.peer.id == member || it.server.report.run_id == member))
         };
         let who = group.members().skip(1).find(is_meant);
-        let who = who.ok_or_else(|| Error::invalid("No such replica or Sentinel for that master"))?;
+        let who =
+            who.ok_or_else(|| Error::invalid("No such replica or Sentinel for that master"))?;
         if !group[who].is_down() {
             return Err(Error::invalid("Only an instance that is down can be forgotten"));
         }
@@ -93,7 +95,12 @@ impl Sentinel {
     }
 
     /// Applies SENTINEL SET's options, all or none. `can_run` says whether a path is a program.
-    pub fn set(&mut self, name: &[u8], mut args: &[&[u8]], can_run: impl Fn(&str) -> bool) -> Result<(), Error> {
+    pub fn set(
+        &mut self,
+        name: &[u8],
+        mut args: &[&[u8]],
+        can_run: impl Fn(&str) -> bool,
+    ) -> Result<(), Error> {
         let (group, cx) = self.change(name)?;
         let (mut options, mut changes) = (group.options.clone(), Vec::new());
         while let [option, rest @ ..] = args {
@@ -111,11 +118,16 @@ impl Sentinel {
             options.set(&option, values).ok_or_else(|| {
                 Error::invalid(format!("Invalid argument '{shown}' for SENTINEL SET '{option}'"))
             })?;
-            changes.push(format!("{option} {}", if option == "auth-pass" { "******" } else { &shown }));
+            changes.push(format!(
+                "{option} {}",
+                if option == "auth-pass" { "******" } else { &shown }
+            ));
             args = rest;
         }
         let old = std::mem::replace(&mut group.options, options);
-        if (old.auth_user, old.auth_pass) != (group.options.auth_user.clone(), group.options.auth_pass.clone()) {
+        if (old.auth_user, old.auth_pass)
+            != (group.options.auth_user.clone(), group.options.auth_pass.clone())
+        {
             group.primary.hang_up(cx);
             group.replicas.iter_mut().for_each(|replica| replica.hang_up(cx));
         }
@@ -154,7 +166,12 @@ impl Sentinel {
     }
 }
 
-fn check_script(settings: &Settings, option: &str, path: &str, can_run: impl Fn(&str) -> bool) -> Result<(), Error> {
+fn check_script(
+    settings: &Settings,
+    option: &str,
+    path: &str,
+    can_run: impl Fn(&str) -> bool,
+) -> Result<(), Error> {
     if settings.deny_scripts_reconfig {
         return Err(Error::invalid(
             "Reconfiguration of scripts path is denied for security reasons. Check the \
@@ -164,6 +181,7 @@ fn check_script(settings: &Settings, option: &str, path: &str, can_run: impl Fn(
     if path.is_empty() || can_run(path) {
         return Ok(());
     }
-    let kind = if option == "notification-script" { "Notification" } else { "Client reconfiguration" };
+    let kind =
+        if option == "notification-script" { "Notification" } else { "Client reconfiguration" };
     Err(Error::invalid(format!("{kind} script seems non existing or non executable")))
 }

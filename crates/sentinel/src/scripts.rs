@@ -98,7 +98,11 @@ impl Context {
                 && self.is_due(job.start + self.timing.script_max_runtime)
             {
                 job.state = State::Killed;
-                self.notify(Level::Warning, "-script-timeout", format!("{} {}", job.argv[0], job.pid));
+                self.notify(
+                    Level::Warning,
+                    "-script-timeout",
+                    format!("{} {}", job.argv[0], job.pid),
+                );
                 self.actions.push(Action::KillScript(job.id));
             }
         }
@@ -119,7 +123,11 @@ impl Context {
         }
         let job = self.scripts.jobs.remove(index);
         if exit != ScriptExit::Code(0) {
-            self.notify(Level::Warning, "-script-error", format!("{} {signal} {code}", job.argv[0]));
+            self.notify(
+                Level::Warning,
+                "-script-error",
+                format!("{} {signal} {code}", job.argv[0]),
+            );
         }
     }
 }

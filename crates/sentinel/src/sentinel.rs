@@ -8,7 +8,9 @@ use rand::rngs::SmallRng;
 use crate::context::Context;
 use crate::group::{Group, Who};
 use crate::hello::Hello;
-use crate::{Action, Answer, Event, Level, LinkId, Millis, Question, Snapshot, Stored, StoredGroup};
+use crate::{
+    Action, Answer, Event, Level, LinkId, Millis, Question, Snapshot, Stored, StoredGroup,
+};
 
 /// The longest sleep, so that a stall cannot pass unnoticed.
 const MAX_SLEEP: Millis = 500;
@@ -27,7 +29,13 @@ pub struct Sentinel {
 
 impl Sentinel {
     /// A Sentinel that listens on `port`, has `own_password` or none, and remembers `stored`.
-    pub fn new(stored: Stored, port: u16, own_password: Vec<u8>, mut rng: SmallRng, now: Millis) -> Self {
+    pub fn new(
+        stored: Stored,
+        port: u16,
+        own_password: Vec<u8>,
+        mut rng: SmallRng,
+        now: Millis,
+    ) -> Self {
         let new_id = || (0..20).map(|_| format!("{:02x}", rng.random::<u8>())).collect();
         let epochs = stored.groups.iter().map(|group| group.config_epoch.max(group.leader_epoch));
         let cx = Context {
@@ -49,7 +57,8 @@ impl Sentinel {
             saved_revision: 0,
             actions: Vec::new(),
         };
-        let mut sentinel = Self { cx, groups: BTreeMap::new(), groups_added: 0, deadline: now, tilts: 0 };
+        let mut sentinel =
+            Self { cx, groups: BTreeMap::new(), groups_added: 0, deadline: now, tilts: 0 };
         stored.groups.into_iter().for_each(|group| sentinel.add_group(group));
         sentinel
     }
@@ -102,7 +111,11 @@ impl Sentinel {
         }
     }
 
-    fn with_owner<T>(&mut self, link: LinkId, then: impl FnOnce(&mut Group, &mut Context) -> T) -> Option<T> {
+    fn with_owner<T>(
+        &mut self,
+        link: LinkId,
+        then: impl FnOnce(&mut Group, &mut Context) -> T,
+    ) -> Option<T> {
         let group = self.groups.get_mut(&link.group)?;
         group.wake_at = 0;
         Some(then(group, &mut self.cx))
@@ -136,7 +149,8 @@ impl Sentinel {
     pub fn handle_question(&mut self, question: &Question) -> Answer {
         let cx = &mut self.cx;
         cx.can_place(&question.primary);
-        let is_meant = |group: &&mut Group| cx.names.same(&group.primary.address, &question.primary);
+        let is_meant =
+            |group: &&mut Group| cx.names.same(&group.primary.address, &question.primary);
         self.groups.values_mut().find(is_meant).map_or_else(Answer::default, |group| {
             group.wake_at = 0;
             group.answer(cx, question)
@@ -146,7 +160,12 @@ impl Sentinel {
     /// Does whatever is due.
     pub fn handle_timeout(&mut self) {
         let now = self.cx.now;
-        if self.cx.tilted_since.take_if(|since| now >= *since + self.cx.timing.tilt_period).is_some() {
+        if self
+            .cx
+            .tilted_since
+            .take_if(|since| now >= *since + self.cx.timing.tilt_period)
+            .is_some()
+        {
             self.cx.notify(Level::Warning, "-tilt", "#tilt mode exited".into());
             self.wake_all();
         }

@@ -126,7 +126,9 @@ impl<'a> GroupView<'a> {
             .map(|(_, goal)| format!("Not enough available Sentinels to reach {goal}"))
             .collect();
         if lacks.is_empty() {
-            Ok(format!("OK {usable} usable Sentinels. Quorum and failover authorization can be reached"))
+            Ok(format!(
+                "OK {usable} usable Sentinels. Quorum and failover authorization can be reached"
+            ))
         } else {
             Err(Error::NoQuorum(format!("{usable} usable Sentinels. {}", lacks.join(". "))))
         }
@@ -141,7 +143,9 @@ impl<'a> GroupView<'a> {
         };
         let (address, replicas, sentinels) = (self.address(), replicas.len(), sentinels.len() + 1);
         let (host, port) = (address.host(), address.port());
-        format!("name={name},status={status},address={host}:{port},slaves={replicas},sentinels={sentinels}")
+        format!(
+            "name={name},status={status},address={host}:{port},slaves={replicas},sentinels={sentinels}"
+        )
     }
 
     fn flags(self, who: Who) -> String {
@@ -162,7 +166,12 @@ impl<'a> GroupView<'a> {
             ("force_failover", is_primary && failover.is_some_and(|f| f.cause != Cause::Outage)),
             ("script_kill_sent", it.health.was_told_to_kill_script),
         ];
-        flags.iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| *flag).collect::<Vec<_>>().join(",")
+        flags
+            .iter()
+            .filter(|(_, is_set)| *is_set)
+            .map(|(flag, _)| *flag)
+            .collect::<Vec<_>>()
+            .join(",")
     }
 
     fn describe(self, who: Who) -> Fields {
@@ -213,7 +222,10 @@ impl<'a> GroupView<'a> {
                 options.scripts().for_each(|(option, path)| add(option, &path));
             }
             Who::Replica(_) => {
-                add("master-link-down-time", &report.link_down_for.map_or(-1000, |span| span as i64));
+                add(
+                    "master-link-down-time",
+                    &report.link_down_for.map_or(-1000, |span| span as i64),
+                );
                 add("master-link-status", &if report.is_link_up { "ok" } else { "err" });
                 add("master-host", &report.upstream.as_ref().map_or("?", Address::host));
                 add("master-port", &report.upstream.as_ref().map_or(0, Address::port));

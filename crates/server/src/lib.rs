@@ -28,6 +28,7 @@ mod replication;
 mod saving;
 mod scripts;
 mod security;
+mod sentinel;
 mod server;
 mod shutdown;
 mod snapshots;

@@ -20,7 +20,7 @@ use crate::process::Syslog;
 /// The least severe [`LogLevel`] that is written.
 static THRESHOLD: AtomicU8 = AtomicU8::new(0);
 
-/// The letter after the process id: `M` for a primary, `S` for a replica.
+/// The letter after the process id: `M` for a primary, `S` for a replica, `X` for a Sentinel.
 static ROLE: AtomicU8 = AtomicU8::new(b'M');
 
 pub(crate) fn set_role(letter: u8) {

@@ -77,6 +77,8 @@ pub(crate) struct Server {
     pub cluster: Option<cluster::Node>,
     pub loading: Option<Loading>,
     pub replication: Replication,
+    /// This server as a Sentinel.
+    pub sentinel: Option<crate::sentinel::Watch>,
     pub saving: Saving,
     pub stats: Stats,
     pub stop: Stop,
@@ -126,6 +128,7 @@ impl Server {
             profile: Profile::new(&config),
             oom_score: OomScore::default(),
             cluster: None,
+            sentinel: None,
             loading: None,
             config,
             config_file,
@@ -149,9 +152,15 @@ impl Server {
         if self.replication.is_replica() { "slave" } else { "master" }
     }
 
-    /// `standalone` or `cluster`.
+    /// `standalone`, `cluster` or `sentinel`.
     pub fn mode(&self) -> &'static str {
-        if self.config.cluster_enabled { "cluster" } else { "standalone" }
+        if self.sentinel.is_some() {
+            "sentinel"
+        } else if self.config.cluster_enabled {
+            "cluster"
+        } else {
+            "standalone"
+        }
     }
 }
 

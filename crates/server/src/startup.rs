@@ -59,7 +59,11 @@ pub fn run(loaded: Loaded) -> Result<(), StartError> {
     serve().inspect_err(|error| warn!("{error}"))
 }
 
-async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
+async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), StartError> {
+    if sentinel.is_some() {
+        log::set_role(b'X');
+        crate::sentinel::check(&config)?;
+    }
     info!("Redoubt is starting");
     info!(
         "Redis version={REDIS_VERSION}, Redoubt version={VERSION}, bits=64, pid={}, just started",
@@ -81,6 +85,7 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
     if !server.listeners.has_tcp() && !server.listeners.has_tls() && !server.listeners.has_unix() {
         return Err(io::Error::other("Configured to not listen anywhere, exiting.").into());
     }
+    crate::sentinel::open(&mut server, sentinel.as_ref())?;
     let cluster_driver = cluster::open(&mut server)?;
     server.follow_role_in_oom_score();
     process::write_pid_file(&server.config);
@@ -121,12 +126,16 @@ async fn serve(Loaded { mut config, file }: Loaded) -> Result<(), StartError> {
         spawn_local(driver.run(shared.clone()));
     }
     spawn_local(replication::follow_primaries(shared.clone()));
+    spawn_local(crate::sentinel::run(shared.clone()));
     stopped.await;
     Ok(())
 }
 
 /// Loads the RDB file, if there is one. Clients are told LOADING meanwhile.
 async fn load_data(shared: &Shared) -> Result<(), StartError> {
+    if shared.borrow().sentinel.is_some() {
+        return Ok(());
+    }
     let (path, start) = (shared.borrow().rdb_path(), shared.borrow().clock.tick());
     let failure = |cause| StartError::Load { file: path.display().to_string(), cause };
     let file = match rdb::open(&path) {

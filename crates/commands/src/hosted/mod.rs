@@ -7,5 +7,6 @@ pub(crate) mod pubsub;
 pub(crate) mod replication;
 pub(crate) mod scripting;
 pub(crate) mod security;
+pub(crate) mod sentinel;
 pub(crate) mod server;
 pub(crate) mod transactions;

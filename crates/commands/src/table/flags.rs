@@ -157,4 +157,5 @@ groups! {
     Connection "connection" [CONNECTION],
     Server "server" [],
     Cluster "cluster" [],
+    Sentinel "sentinel" [],
 }

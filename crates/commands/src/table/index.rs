@@ -62,6 +62,11 @@ impl Index {
         Ok(Self::of(named))
     }
 
+    /// Removes the commands that `is_wanted` does not pick.
+    pub fn retain(&mut self, is_wanted: impl Fn(&Command) -> bool) {
+        *self = Self::of(self.places.into_iter().flatten().filter(|(_, it)| is_wanted(it)));
+    }
+
     /// Whether a request may call a command by another name than its own.
     #[inline]
     pub fn has_new_names(&self) -> bool {

@@ -60,6 +60,7 @@ fn families() -> Vec<(Group, Vec<Command>)> {
         (Group::Server, hosted::security::rows()),
         (Group::Server, hosted::diagnostics::rows()),
         (Group::Cluster, hosted::cluster::rows()),
+        (Group::Sentinel, hosted::sentinel::rows()),
     ]
 }
 

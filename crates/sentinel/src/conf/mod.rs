@@ -49,13 +49,19 @@ pub struct StoredGroup {
 
 impl StoredGroup {
     /// From a name, a host, a port and a quorum.
-    pub(crate) fn parse([name, host, port, quorum]: [&[u8]; 4], settings: &Settings) -> Result<Self, Error> {
+    pub(crate) fn parse(
+        [name, host, port, quorum]: [&[u8]; 4],
+        settings: &Settings,
+    ) -> Result<Self, Error> {
         let quorum = span(quorum).and_then(|it| it.try_into().ok()).filter(|it| *it > 0);
         let quorum = quorum.ok_or_else(|| Error::invalid("Quorum must be 1 or greater."))?;
         // Hellos and events set their fields apart with commas and spaces.
         let is_separator = |c: char| c == ',' || c.is_whitespace() || c.is_control();
-        let name = str::from_utf8(name).ok().filter(|it| !it.is_empty() && !it.contains(is_separator));
-        let name = name.ok_or_else(|| Error::invalid("A master name must be text without spaces or commas."))?;
+        let name =
+            str::from_utf8(name).ok().filter(|it| !it.is_empty() && !it.contains(is_separator));
+        let name = name.ok_or_else(|| {
+            Error::invalid("A master name must be text without spaces or commas.")
+        })?;
         Ok(Self {
             name: name.into(),
             primary: address(host, port, settings)?,
@@ -67,7 +73,12 @@ impl StoredGroup {
         })
     }
 
-    fn read_line(&mut self, directive: &str, args: &[&[u8]], settings: &Settings) -> Result<(), Error> {
+    fn read_line(
+        &mut self,
+        directive: &str,
+        args: &[&[u8]],
+        settings: &Settings,
+    ) -> Result<(), Error> {
         match (directive, args) {
             ("config-epoch", [value]) => self.config_epoch = epoch(value)?,
             ("leader-epoch", [value]) => self.leader_epoch = epoch(value)?,
@@ -101,7 +112,9 @@ impl StoredGroup {
         let port = |address: &Address| text(address.port().into());
         let quorum = text(self.options.quorum as u64);
         add("monitor", &[self.primary.host().as_bytes(), &port(&self.primary), &quorum]);
-        for ((option, value), (_, default)) in self.options.values().iter().zip(GroupOptions::new(1).values()) {
+        for ((option, value), (_, default)) in
+            self.options.values().iter().zip(GroupOptions::new(1).values())
+        {
             if *value != default {
                 add(option, &[value]);
             }
@@ -138,7 +151,8 @@ impl Stored {
     }
 
     fn read_line(&mut self, directive: &str, args: &[&[u8]]) -> Result<(), Error> {
-        let is_setting = || self.settings.stored_values().iter().any(|(name, _)| *name == directive);
+        let is_setting =
+            || self.settings.stored_values().iter().any(|(name, _)| *name == directive);
         match (directive, args) {
             ("myid", [value]) => self.id = Some(id(value)?),
             ("current-epoch", [value]) => self.current_epoch = epoch(value)?,
@@ -193,7 +207,9 @@ fn epoch(text: &[u8]) -> Result<Epoch, Error> {
 }
 
 fn id(text: &[u8]) -> Result<String, Error> {
-    Some(lossy(text).into_owned()).filter(|id| is_id(id)).ok_or_else(|| Error::invalid("Malformed Sentinel id."))
+    Some(lossy(text).into_owned())
+        .filter(|id| is_id(id))
+        .ok_or_else(|| Error::invalid("Malformed Sentinel id."))
 }
 
 pub(crate) fn is_id(text: &str) -> bool {

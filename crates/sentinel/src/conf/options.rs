@@ -64,7 +64,9 @@ impl GroupOptions {
             ("quorum", [value]) => self.quorum = positive(value)?.try_into().ok()?,
             ("down-after-milliseconds", [value]) => self.down_after = positive(value)?,
             ("failover-timeout", [value]) => self.failover_timeout = positive(value)?,
-            ("parallel-syncs", [value]) => self.parallel_syncs = positive(value)?.try_into().ok()?,
+            ("parallel-syncs", [value]) => {
+                self.parallel_syncs = positive(value)?.try_into().ok()?
+            }
             ("master-reboot-down-after-period", [value]) => self.reboot_down_after = span(value)?,
             ("auth-user", [value]) => self.auth_user = value.to_vec(),
             ("auth-pass", [value]) => self.auth_pass = value.to_vec(),
@@ -106,7 +108,8 @@ impl GroupOptions {
     }
 
     pub(crate) fn renamed(&self, command: &str) -> Option<&[u8]> {
-        let rename = self.renames.iter().find(|(old, _)| old.eq_ignore_ascii_case(command.as_bytes()));
+        let rename =
+            self.renames.iter().find(|(old, _)| old.eq_ignore_ascii_case(command.as_bytes()));
         rename.map(|(_, new)| &new[..])
     }
 }
@@ -160,12 +163,19 @@ impl Settings {
     /// Changes the setting with this lower-case name.
     pub fn set(&mut self, name: &str, value: &[u8]) -> Result<(), Error> {
         self.try_set(name, value).ok_or_else(|| {
-            Error::invalid(format!("Invalid value '{}' to SENTINEL CONFIG SET '{name}'", lossy(value)))
+            Error::invalid(format!(
+                "Invalid value '{}' to SENTINEL CONFIG SET '{name}'",
+                lossy(value)
+            ))
         })
     }
 
     fn try_set(&mut self, name: &str, value: &[u8]) -> Option<()> {
-        let flag = || [true, false].into_iter().find(|it| value.eq_ignore_ascii_case(yes_or_no(*it).as_bytes()));
+        let flag = || {
+            [true, false]
+                .into_iter()
+                .find(|it| value.eq_ignore_ascii_case(yes_or_no(*it).as_bytes()))
+        };
         match name {
             "resolve-hostnames" => self.resolve_hostnames = flag()?,
             "announce-hostnames" => self.announce_hostnames = flag()?,

@@ -161,7 +161,8 @@ impl Group {
             other.sent.question = Some(cx.now);
             other.peer.asked_in = election.unwrap_or(other.peer.asked_in);
             let primary = cx.announced(&self.primary.address);
-            let (port, epoch) = (primary.port().to_string(), election.unwrap_or(cx.epoch).to_string());
+            let (port, epoch) =
+                (primary.port().to_string(), election.unwrap_or(cx.epoch).to_string());
             let id = if election.is_some() { cx.id.clone() } else { "*".into() };
             let words = ["SENTINEL", "is-master-down-by-addr", primary.host(), &port, &epoch, &id];
             self.send(cx, Who::Sentinel(index), Expect::Answer(election), &words);
@@ -203,7 +204,8 @@ impl Group {
         if let Some(rival) = votes().find(|rival| count(rival) >= needed) {
             return Tally::Lost(rival.clone());
         }
-        let is_awaited = self.sentinels.iter().any(|it| it.is_reachable() && it.peer.answered_in < epoch);
+        let is_awaited =
+            self.sentinels.iter().any(|it| it.is_reachable() && it.peer.answered_in < epoch);
         if is_awaited { Tally::Open } else { Tally::Split }
     }
 }

@@ -39,7 +39,9 @@ pub(crate) enum Cause {
 
 pub(super) enum State {
     /// Without a poll, this Sentinel leads on the operator's word alone.
-    Electing { has_poll: bool },
+    Electing {
+        has_poll: bool,
+    },
     Selecting,
     HandingOver(Handover),
     Promoting,
@@ -99,7 +101,9 @@ impl Group {
         // What a leader has not done by the time that the others stop deferring, it must not do.
         let timeout = self.options.failover_timeout;
         match (&failover.state, chosen) {
-            (&State::Electing { has_poll }, _) => self.await_votes(cx, epoch, cause, since, has_poll),
+            (&State::Electing { has_poll }, _) => {
+                self.await_votes(cx, epoch, cause, since, has_poll)
+            }
             (State::Repointing, _) => self.repoint_replicas(cx, since),
             _ if self.config_epoch >= epoch => self.abort(cx, "-failover-abort-not-elected"),
             _ if cx.is_due(failover.paused_until.unwrap_or(Millis::MAX).min(since + timeout)) => {
@@ -112,7 +116,9 @@ impl Group {
             }
             (&State::HandingOver(handover), Some(index)) => self.hand_over(cx, handover, index),
             (State::Promoting, Some(index)) => self.promote(cx, index),
-            (State::AwaitingPromotion, Some(index)) => self.await_promotion(cx, epoch, since, index),
+            (State::AwaitingPromotion, Some(index)) => {
+                self.await_promotion(cx, epoch, since, index)
+            }
         }
     }
 
@@ -132,7 +138,14 @@ impl Group {
         cx.run_again();
     }
 
-    fn await_votes(&mut self, cx: &mut Context, epoch: Epoch, cause: Cause, since: Millis, has_poll: bool) {
+    fn await_votes(
+        &mut self,
+        cx: &mut Context,
+        epoch: Epoch,
+        cause: Cause,
+        since: Millis,
+        has_poll: bool,
+    ) {
         let patience = cx.timing.election_timeout.min(self.options.failover_timeout);
         let is_moot = cause == Cause::Outage && !self.primary.is_down();
         if is_moot || cx.is_due(since + patience) {
@@ -171,8 +184,10 @@ impl Group {
     fn select_replica(&mut self, cx: &mut Context, cause: Cause, since: Millis) {
         // An offset from before the outage says nothing about who got the last writes.
         let cutoff = self.primary.health.down_since.unwrap_or(since);
-        let is_awaited = self.replicas.iter().any(|it| !it.is_down() && !it.has_reported_since(cutoff));
-        if is_awaited && !cx.is_due(since + REPORT_PATIENCE.min(self.options.failover_timeout / 2)) {
+        let is_awaited =
+            self.replicas.iter().any(|it| !it.is_down() && !it.has_reported_since(cutoff));
+        if is_awaited && !cx.is_due(since + REPORT_PATIENCE.min(self.options.failover_timeout / 2))
+        {
             return;
         }
         let Some(index) = self.best_replica(cx) else {

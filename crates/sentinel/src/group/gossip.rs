@@ -40,7 +40,8 @@ impl Group {
     /// Finds or adds the sender. An ID has one address and an address one ID, so that no Sentinel
     /// is counted twice.
     fn meet(&mut self, cx: &mut Context, hello: &Hello) -> Option<Who> {
-        let is_there = |cx: &Context, other: &Instance| cx.names.same(&other.address, &hello.sender);
+        let is_there =
+            |cx: &Context, other: &Instance| cx.names.same(&other.address, &hello.sender);
         let known = self.sentinels.iter().position(|other| other.peer.id == hello.id);
         if let Some(index) = known.filter(|&index| is_there(cx, &self.sentinels[index])) {
             let sender = &mut self.sentinels[index];
@@ -76,7 +77,13 @@ impl Group {
     }
 
     /// Makes `address` the primary, and the old primary the last of the replicas.
-    pub(super) fn switch_to(&mut self, cx: &mut Context, address: &Address, epoch: Epoch, role: &str) {
+    pub(super) fn switch_to(
+        &mut self,
+        cx: &mut Context,
+        address: &Address,
+        epoch: Epoch,
+        role: &str,
+    ) {
         let new = match self.replica_at(cx, address) {
             Some(index) => self.replicas.remove(index),
             None => Instance::server(address.clone(), true, cx.now),

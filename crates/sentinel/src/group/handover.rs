@@ -72,7 +72,8 @@ impl Group {
         self.send(cx, Who::Primary, Expect::Offset(round), &["INFO"]);
         self.refresh_replicas();
         if let Some(failover) = &mut self.failover {
-            failover.state = State::HandingOver(Handover { round, started: Some(cx.now), target: None });
+            failover.state =
+                State::HandingOver(Handover { round, started: Some(cx.now), target: None });
             failover.paused_until = pauses.then_some(cx.now + PAUSE - MARGIN);
         }
         cx.run_again();

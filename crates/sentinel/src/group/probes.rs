@@ -144,7 +144,9 @@ impl Group {
         let mut commands = Vec::new();
         if !password.is_empty() {
             let mut auth = self.command(who, &["AUTH"]);
-            auth.extend([user, password].iter().filter(|word| !word.is_empty()).map(|w| w.to_vec()));
+            auth.extend(
+                [user, password].iter().filter(|word| !word.is_empty()).map(|w| w.to_vec()),
+            );
             commands.push(auth);
         }
         let purpose = if is_subscription { "pubsub" } else { "cmd" };

@@ -50,7 +50,8 @@ impl Group {
     pub(super) fn repoint_replicas(&mut self, cx: &mut Context, since: Millis) {
         (0..self.replicas.len()).for_each(|index| self.follow_progress(cx, index));
         let is_waiting = |it: &Instance| it.server.repointing == Repointing::Waiting;
-        let is_unfinished = |it: &Instance| !it.is_down() && it.server.repointing != Repointing::Done;
+        let is_unfinished =
+            |it: &Instance| !it.is_down() && it.server.repointing != Repointing::Done;
         let is_late = cx.is_due(since + self.options.failover_timeout);
 
         let busy = self.replicas.iter().filter(|it| is_unfinished(it) && !is_waiting(it)).count();
@@ -115,7 +116,9 @@ impl Group {
             let server = &replica.server;
             let (patience, event) = if server.report.is_primary {
                 (4 * cx.timing.publish_period, "+convert-to-slave")
-            } else if server.report.upstream.is_some() && !replica.follows(cx, &self.primary.address) {
+            } else if server.report.upstream.is_some()
+                && !replica.follows(cx, &self.primary.address)
+            {
                 (self.options.failover_timeout, "+fix-slave-config")
             } else {
                 continue;

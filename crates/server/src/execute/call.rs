@@ -41,6 +41,15 @@ impl Commands {
             probes: Vec::new(),
         }
     }
+
+    /// Gives hosted commands other functions.
+    pub fn rebind(&mut self, bindings: hosted::Bindings) {
+        for command in table::all() {
+            if let Some(&(_, handler)) = bindings.iter().find(|(name, _)| *name == command.name) {
+                self.hosted[command.id] = Some(handler);
+            }
+        }
+    }
 }
 
 /// The request that is being run.

@@ -88,12 +88,17 @@ fn hello(server: &mut Server, handle: Handle, mut args: Args) -> Outcome {
         client.session.name = name;
     }
     reply.set_version(version);
-    reply.map(7);
+    let has_role = server.sentinel.is_none();
+    reply.map(6 + usize::from(has_role));
     ["server", "redis", "version", REDIS_VERSION, "proto"].iter().for_each(|word| reply.bulk(word));
     reply.count(version as usize);
     reply.bulk("id");
     reply.count(client.id as usize);
-    ["mode", mode, "role", role, "modules"].iter().for_each(|word| reply.bulk(word));
+    ["mode", mode].iter().for_each(|word| reply.bulk(word));
+    if has_role {
+        ["role", role].iter().for_each(|word| reply.bulk(word));
+    }
+    reply.bulk("modules");
     reply.array(0);
     Ok(())
 }

@@ -40,6 +40,7 @@ pub(crate) fn bindings() -> Vec<(&'static str, HostedHandler)> {
         crate::waiting::BINDINGS,
         &crate::cluster::BINDINGS.concat(),
         &crate::scripts::BINDINGS.concat(),
+        &crate::sentinel::BINDINGS.concat(),
         &crate::security::BINDINGS.concat(),
     ]
     .iter()

@@ -34,6 +34,7 @@ const SECTIONS: &[Section] = &[
         report.flag("cluster_enabled", server.config.cluster_enabled)
     }),
     ("Keyspace", true, data::keyspace),
+    ("Sentinel", true, crate::sentinel::report),
 ];
 
 /// Lines of `name:value`.
@@ -82,7 +83,11 @@ fn info(server: &mut Server, _: Handle, args: Args) -> Outcome {
         (asks_for("all") || asks_for("everything"), args.is_empty() || asks_for("default"));
     let mut report = Report::default();
     for &(title, is_default, write) in SECTIONS {
-        if all || (default && is_default) || asks_for(title) {
+        let exists = match server.sentinel {
+            Some(_) => crate::sentinel::INFO_SECTIONS.contains(&title),
+            None => title != "Sentinel",
+        };
+        if exists && (all || (default && is_default) || asks_for(title)) {
             report.begin_section(title);
             write(server, &mut report);
         }
