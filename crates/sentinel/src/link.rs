@@ -17,6 +17,7 @@ pub(crate) enum Expect {
     /// An INFO, sent at this time.
     Info(Millis),
     Hello,
+    Subscription,
     /// A question to another Sentinel, with the epoch if it asked for a vote.
     Answer(Option<Epoch>),
     /// The pause that a handover starts with.

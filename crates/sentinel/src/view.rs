@@ -151,13 +151,16 @@ impl<'a> GroupView<'a> {
     fn flags(self, who: Who) -> String {
         let (it, is_primary) = (&self.group[who], who == Who::Primary);
         let failover = self.group.failover.as_ref();
+        let is_subscribed = it.hellos.is_open() && it.hellos.pending() == 0;
+        let is_connected =
+            it.commands.is_open() && (is_subscribed || matches!(who, Who::Sentinel(_)));
         let flags = [
             ("s_down", it.is_down()),
             ("o_down", is_primary && self.group.agreed_down_since.is_some()),
             ("master", is_primary),
             ("slave", matches!(who, Who::Replica(_))),
             ("sentinel", matches!(who, Who::Sentinel(_))),
-            ("disconnected", !it.commands.is_open()),
+            ("disconnected", !is_connected),
             ("master_down", it.peer.said_down_at.is_some()),
             ("failover_in_progress", is_primary && failover.is_some()),
             ("promoted", failover.is_some_and(|f| f.chosen.as_ref() == Some(&it.address))),

@@ -139,7 +139,10 @@ impl Server {
         let by_rule = !self.config.save.is_empty() && !flags.contains(ShutdownFlags::NOSAVE);
         if self.scripts.is_halfway() {
             warn!("A script is in the middle of its writes, so the data is not saved.");
-        } else if self.sentinel.is_none() && !self.is_loading() && (by_rule || flags.contains(ShutdownFlags::SAVE)) {
+        } else if self.sentinel.is_none()
+            && !self.is_loading()
+            && (by_rule || flags.contains(ShutdownFlags::SAVE))
+        {
             info!("Saving the final RDB snapshot before exiting.");
             self.update_time();
             if self.save().is_err() {

@@ -12,6 +12,8 @@ type Named = (&'static [u8], &'static Command);
 pub struct Index {
     places: Box<[Option<Named>; PLACES]>,
     has_new_names: bool,
+    /// The ids of subcommands that have been removed.
+    hidden: Vec<usize>,
 }
 
 /// Why a command cannot be renamed. It gives the old name, since the new one is a secret.
@@ -34,7 +36,8 @@ impl Default for Index {
 
 impl Index {
     fn of(commands: impl IntoIterator<Item = Named>) -> Self {
-        let mut index = Self { places: Box::new([None; PLACES]), has_new_names: false };
+        let mut index =
+            Self { places: Box::new([None; PLACES]), has_new_names: false, hidden: Vec::new() };
         for (name, command) in commands {
             index.places[index.place_of(name)] = Some((name, command));
             index.has_new_names |= name != command.name.as_bytes();
@@ -62,9 +65,11 @@ impl Index {
         Ok(Self::of(named))
     }
 
-    /// Removes the commands that `is_wanted` does not pick.
+    /// Removes the commands and subcommands that `is_wanted` does not pick.
     pub fn retain(&mut self, is_wanted: impl Fn(&Command) -> bool) {
         *self = Self::of(self.places.into_iter().flatten().filter(|(_, it)| is_wanted(it)));
+        let subcommands = self.places.iter().flatten().flat_map(|(_, it)| &it.subcommands);
+        self.hidden = subcommands.filter(|it| !is_wanted(it)).map(|it| it.id).collect();
     }
 
     /// Whether a request may call a command by another name than its own.
@@ -75,6 +80,9 @@ impl Index {
 
     /// Whether a command or subcommand can be reached under any name.
     pub fn offers(&self, command: &Command) -> bool {
+        if self.hidden.contains(&command.id) {
+            return false;
+        }
         let own = command.first_word();
         self.get(own.as_bytes()).is_some_and(|found| found.name == own)
             || self.places.iter().flatten().any(|(_, found)| found.name == own)
@@ -90,7 +98,11 @@ impl Index {
     pub fn get_by_full_name(&self, name: &[u8]) -> Option<&'static Command> {
         let mut parts = name.splitn(2, |&byte| byte == b'|');
         let command = self.get(parts.next()?)?;
-        parts.next().map_or(Some(command), |sub| command.subcommand(sub))
+        parts.next().map_or(Some(command), |sub| self.subcommand(command, sub))
+    }
+
+    fn subcommand(&self, command: &Command, name: &[u8]) -> Option<&'static Command> {
+        command.subcommand(name).filter(|it| !self.hidden.contains(&it.id))
     }
 
     /// The command or subcommand that a request names. Its arity is not checked.
@@ -98,7 +110,7 @@ impl Index {
     pub fn resolve(&self, args: &[&[u8]]) -> Option<&'static Command> {
         let command = self.get(args.first()?)?;
         match args.get(1) {
-            Some(name) if !command.subcommands.is_empty() => command.subcommand(name),
+            Some(name) if !command.subcommands.is_empty() => self.subcommand(command, name),
             _ => Some(command),
         }
     }

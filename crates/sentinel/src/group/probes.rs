@@ -152,11 +152,10 @@ impl Group {
         let purpose = if is_subscription { "pubsub" } else { "cmd" };
         let name = format!("sentinel-{}-{purpose}", &cx.id[..8]);
         commands.push(self.command(who, &["CLIENT", "SETNAME", &name]));
-        if is_subscription {
-            commands.push(self.command(who, &["SUBSCRIBE", HELLO_CHANNEL]));
-        }
+        let subscribe = is_subscription.then(|| self.command(who, &["SUBSCRIBE", HELLO_CHANNEL]));
         let instance = &mut self[who];
         let link = if is_subscription { &mut instance.hellos } else { &mut instance.commands };
         commands.into_iter().for_each(|command| link.send(cx, Expect::Nothing, command));
+        subscribe.into_iter().for_each(|command| link.send(cx, Expect::Subscription, command));
     }
 }

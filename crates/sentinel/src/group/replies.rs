@@ -24,8 +24,6 @@ impl Group {
         let instance = &mut self[who];
         if is_subscription {
             instance.hellos.opened(local_ip);
-            // Whoever is new to this hello answers it, and can now be heard.
-            instance.sent.hello = None;
         } else {
             instance.commands.opened(local_ip);
             instance.sent = Sent::default();
@@ -50,7 +48,13 @@ impl Group {
     ) -> Option<&'a [u8]> {
         let (who, is_subscription) = self.owner(link)?;
         if is_subscription {
-            self[who].hellos.take_expected();
+            let instance = &mut self[who];
+            match (instance.hellos.take_expected(), frame.as_array()) {
+                (Some(Expect::Subscription), None) => instance.hellos.close(cx),
+                // Whoever is new to this hello answers it, and can now be heard.
+                (Some(Expect::Subscription), Some(_)) => instance.sent.hello = None,
+                _ => {}
+            }
             let [kind, _, message] = frame.as_array()? else { return None };
             self[who].health.last_message = cx.now;
             return message.as_bytes().filter(|_| kind.as_bytes() == Some(b"message"));
@@ -62,7 +66,7 @@ impl Group {
             Some(Expect::Pause) => self.take_pause_reply(cx, frame),
             Some(Expect::Offset(round)) => self.take_offset(round, frame),
             Some(Expect::Demotion) => self.take_demotion_reply(cx, who, frame),
-            Some(Expect::Hello | Expect::Nothing) => {}
+            Some(Expect::Hello | Expect::Subscription | Expect::Nothing) => {}
             None => self[who].commands.close(cx),
         }
         None

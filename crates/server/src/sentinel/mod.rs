@@ -109,7 +109,10 @@ pub(crate) fn open(server: &mut Server, lines: Option<&SentinelLines>) -> io::Re
     info!("Sentinel ID is {}", machine.id());
     let (started, changed) = (Instant::now(), Rc::default());
     server.sentinel = Some(Watch { machine, started, changed, next_save: 0 });
-    server.commands.index.retain(|command| COMMANDS.contains(&command.name));
+    server.commands.index.retain(|command| {
+        // A Sentinel has no keys to touch.
+        COMMANDS.contains(&command.first_word()) && command.name != "client|no-touch"
+    });
     server.commands.rebind(queries::OVERRIDES);
     server.save_sentinel()?;
     // However long the start takes, it is no reason for TILT.

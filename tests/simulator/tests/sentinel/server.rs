@@ -145,7 +145,10 @@ impl Server {
                 return Frame::Array(queued.iter().map(|it| self.run(socket, it, host)).collect());
             }
             ["MULTI"] => drop(self.transactions.insert(socket, Vec::new())),
-            ["SUBSCRIBE", _] => drop(self.subscribers.insert(socket)),
+            ["SUBSCRIBE", channel] => {
+                self.subscribers.insert(socket);
+                return Frame::Array(vec![bulk("subscribe"), bulk(channel), Frame::Integer(1)]);
+            }
             ["PUBLISH", channel, text] => {
                 for &subscriber in &self.subscribers {
                     let message = Frame::Array(["message", channel, text].map(bulk).into());
