@@ -28,6 +28,7 @@ const MANY: usize = usize::MAX;
 pub(crate) struct Switches {
     pub is_expiry_cycle_off: bool,
     pub is_cron_paused: bool,
+    pub may_scripts_debug: bool,
 }
 
 /// The name with the arguments, how many of those there may be, the function, and a summary.
@@ -53,11 +54,25 @@ const SUBCOMMANDS: &[Row] = &[
     Row("REPLYBUFFER <setting> <value>", 2..=2, accept, NO_EFFECT),
     Row("SEGFAULT", 0..=0, process::crash, "The same as PANIC."),
     Row("SET-ACTIVE-EXPIRE <0|1>", 1..=1, process::set_active_expire, "With 0, remove expired keys only when they are accessed."),
+    Row("SET-DISABLE-DENY-SCRIPTS <0|1>", 1..=1, let_scripts_debug, "With 1, let scripts run DEBUG, except to load data."),
     Row("SLEEP <seconds>", 1..=1, process::sleep, "Stop the whole server for this long. Fractions are allowed."),
     Row("STRINGMATCH-LEN <pattern> <text>", 2..=2, protocol::string_match, "Tell whether a glob pattern matches a text."),
 ];
 
 impl Server {
+    /// Whether a script of this client may run a command that is otherwise closed to scripts.
+    #[cold]
+    pub fn is_open_to_scripts(&self, client: Handle, command: &str, args: &[&[u8]]) -> bool {
+        // Loading runs the code of libraries, which cannot happen inside a running function.
+        let loads = |word: &&[u8]| {
+            [&b"reload"[..], b"loadaof"].iter().any(|name| word.eq_ignore_ascii_case(name))
+        };
+        self.debug.may_scripts_debug
+            && command == "debug"
+            && !args.get(1).is_some_and(loads)
+            && self.admit_debug(client).is_ok()
+    }
+
     /// Refuses DEBUG unless `enable-debug-command` lets this client run it.
     #[cold]
     pub fn admit_debug(&self, client: Handle) -> Outcome {
@@ -84,6 +99,12 @@ fn help(server: &mut Server, _: Handle, _: Args) -> Outcome {
         server.reply.status(usage);
         server.reply.status(format!("    {summary}"));
     }
+    Ok(())
+}
+
+fn let_scripts_debug(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+    server.debug.may_scripts_debug = args.integer()? != 0;
+    server.reply.ok();
     Ok(())
 }
 

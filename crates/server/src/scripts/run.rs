@@ -129,7 +129,9 @@ impl Runner<'_> {
         command.check_arity(args.len()).map_err(|_| {
             Error::Invalid("Wrong number of args calling Redis command from script")
         })?;
-        if flags.contains(Flags::NOSCRIPT) {
+        if flags.contains(Flags::NOSCRIPT)
+            && !server.is_open_to_scripts(run.client, command.name, args)
+        {
             return Err(Error::Invalid("This Redis command is not allowed from script"));
         }
         server.check_rights_in(Context::Lua, run.client, command, args).map_err(|denial| {

@@ -137,3 +137,15 @@ fn a_replica_gets_libraries_and_effects_and_holds_them_while_it_is_busy() {
     eventually("it has caught up", || reader.run("FUNCTION LIST").to_string() == "[]");
     reader.check(r#"GET k => "v""#);
 }
+
+#[test]
+fn debug_can_be_opened_to_scripts_except_to_load_data() {
+    Server::start(&["--enable-debug-command", "yes"]).connect().check(
+        r#"
+        EVAL "return redis.pcall('debug', 'sleep', 0)" 0 => -ERR This Redis command is not allowed from script
+        DEBUG SET-DISABLE-DENY-SCRIPTS 1 => OK
+        EVAL "return redis.pcall('debug', 'sleep', 0)" 0 => OK
+        EVAL "return redis.pcall('debug', 'reload')" 0 => -ERR This Redis command is not allowed from script
+    "#,
+    );
+}
