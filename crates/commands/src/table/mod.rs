@@ -5,6 +5,7 @@ pub mod describe;
 mod flags;
 mod index;
 mod key_spec;
+mod manual;
 mod syntax;
 
 use std::sync::LazyLock;
@@ -13,6 +14,7 @@ pub use command::{BlockingHandler, Command, DataHandler, Handler, KeyFinder};
 pub use flags::{Categories, Flags, Group, KeyFlags};
 pub use index::{Index, RenameError};
 pub use key_spec::{Begin, Extent, KeySpec};
+pub use manual::manual;
 
 use crate::{
     bitmaps, databases, geo, hashes, hosted, hyperloglogs, keys, lists, sets, sort, sorted_sets,

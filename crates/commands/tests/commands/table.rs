@@ -18,3 +18,14 @@ fn keys_are_found_by_their_specs() {
     assert_eq!(keys, [b"a", b"b"]);
     assert_eq!(command.key_range, (1, -1, 2));
 }
+
+#[test]
+fn the_manual_is_up_to_date() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/commands.md");
+    let manual = redoubt_commands::table::manual();
+    if std::env::var_os("UPDATE_DOCS").is_some() {
+        std::fs::write(path, &manual).unwrap();
+    }
+    let is_current = std::fs::read_to_string(path).unwrap() == manual;
+    assert!(is_current, "run `UPDATE_DOCS=1 cargo test -p redoubt-commands manual`");
+}

@@ -1,6 +1,7 @@
 //! Redoubt together with real Redis and Valkey servers, tools and client libraries.
 
 mod cluster;
+mod commands;
 mod rdb;
 mod rdb_streams_and_deadlines;
 mod tls;
