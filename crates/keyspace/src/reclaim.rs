@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::mpsc::{Sender, channel};
 use std::thread;
 
 /// Below this many allocations, handing a value over costs more than freeing it.
@@ -64,7 +64,7 @@ struct Counters {
 /// The handle of the side thread, which starts with the first big value.
 #[derive(Default)]
 pub struct Reclaimer {
-    queue: Option<SyncSender<Garbage>>,
+    queue: Option<Sender<Garbage>>,
     pub(crate) flush_receipt: Option<Receipt>,
     counters: Arc<Counters>,
 }
@@ -118,13 +118,17 @@ impl Reclaimer {
             _receipt: receipt,
         };
         if self.queue.is_none() {
-            let (sender, receiver) = sync_channel(MAX_WAITING);
+            let (sender, receiver) = channel();
             let worker = thread::Builder::new().name("lazy-free".into());
             self.queue =
                 worker.spawn(move || receiver.into_iter().for_each(drop)).ok().map(|_| sender);
         }
-        if let Some(queue) = &self.queue {
-            drop(queue.try_send(garbage));
+        // Each waiting value holds the counters. A channel with a bound of its own would take the
+        // memory for all of them at once.
+        if let Some(queue) = &self.queue
+            && Arc::strong_count(&self.counters) <= MAX_WAITING
+        {
+            drop(queue.send(garbage));
         }
     }
 }

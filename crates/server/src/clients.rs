@@ -16,6 +16,9 @@ const PROTECTED_MODE: &str = "-DENIED Redis is running in protected mode: it has
     'requirepass', or, only if no stranger can reach this port, set 'protected-mode no'. Either can \
     be given in the configuration file, as a flag, or by CONFIG SET from the server's machine.\r\n";
 
+/// Output below this size breaks no limit, so that a tiny one leaves the server usable.
+pub(crate) const MIN_OUTPUT_LIMIT: usize = 16 * 1024;
+
 /// Names a client for as long as its connection's task runs. Whatever keeps one must drop it when
 /// the client is disconnected.
 #[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
@@ -174,7 +177,7 @@ impl Server {
     /// Disconnects a client if `bytes` of unsent output break `limit`.
     pub fn enforce_limit(&mut self, handle: Handle, limit: OutputLimit, bytes: usize) {
         let client = &mut self.clients[handle];
-        let is_over = |limit| limit > 0 && bytes >= limit;
+        let is_over = |limit: usize| limit > 0 && bytes >= limit.max(MIN_OUTPUT_LIMIT);
         client.over_soft_limit =
             is_over(limit.soft).then(|| client.over_soft_limit.unwrap_or(self.clock.now()));
         let has_lasted = |since| self.clock.since(since) > Duration::from_secs(limit.soft_seconds);

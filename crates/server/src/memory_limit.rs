@@ -6,6 +6,7 @@ use redoubt_config::{ClientMemory, Config, MaxmemoryPolicy};
 use redoubt_keyspace::{Eviction, Freeing, Preference};
 use tracing::info;
 
+use crate::client::Phase;
 use crate::clients::Handle;
 use crate::clock::Tick;
 use crate::server::Server;
@@ -155,6 +156,26 @@ impl Server {
         }
     }
 
+    /// Closes a client that has announced a request above the limit for all clients together,
+    /// rather than receive it first.
+    #[cold]
+    pub fn evict_if_never_fitting(&mut self, handle: Handle, request_bytes: usize) {
+        let client = &self.clients[handle];
+        if self.client_memory_limit().is_some_and(|limit| request_bytes > limit)
+            && client.phase == Phase::Open
+            && client.is_ordinary()
+            && !client.session.no_evict
+        {
+            self.evict_client(handle);
+        }
+    }
+
+    fn evict_client(&mut self, handle: Handle) {
+        info!("Evicting client: {}", self.describe_client(handle));
+        self.stats.evicted_clients += 1;
+        self.disconnect(handle);
+    }
+
     #[cold]
     pub fn evict_clients(&mut self, limit: usize) {
         let mut sizes: Vec<_> =
@@ -166,9 +187,7 @@ impl Server {
             && let Some((memory, handle)) = sizes.pop()
         {
             if memory > 0 && !self.clients[handle].session.no_evict {
-                info!("Evicting client: {}", self.describe_client(handle));
-                self.stats.evicted_clients += 1;
-                self.disconnect(handle);
+                self.evict_client(handle);
                 total -= memory;
             }
         }

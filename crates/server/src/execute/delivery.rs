@@ -6,7 +6,7 @@
 use redoubt_protocol::{Mark, Reply};
 
 use crate::client::{Phase, ReplyMode};
-use crate::clients::Handle;
+use crate::clients::{Handle, MIN_OUTPUT_LIMIT};
 use crate::server::Server;
 
 #[derive(Default)]
@@ -33,7 +33,11 @@ impl Server {
         let client = &self.clients[handle];
         let limit = client.output_limit(&self.config.client_output_buffer_limit).hard;
         self.reply.set_version(client.session.version);
-        self.reply.set_limit(if limit > 0 { limit } else { Reply::DEFAULT_LIMIT });
+        self.reply.set_limit(if limit > 0 {
+            limit.max(MIN_OUTPUT_LIMIT)
+        } else {
+            Reply::DEFAULT_LIMIT
+        });
         (self.delivery.answering, self.delivery.is_message) = (Some(handle), false);
         self.reply.mark()
     }

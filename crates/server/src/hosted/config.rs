@@ -30,6 +30,9 @@ fn get(server: &mut Server, _: Handle, args: Args) -> Outcome {
 fn set(server: &mut Server, client: Handle, args: Args) -> Outcome {
     let pairs: Vec<_> =
         args.pairs().ok_or(Error::Syntax)?.iter().map(|&[name, value]| (name, value)).collect();
+    if server.loading.is_some() && pairs.iter().any(|(name, _)| name.eq_ignore_ascii_case(b"dir")) {
+        return Err(Error::coded("LOADING Redis is loading the dataset in memory"));
+    }
     let allow_protected =
         server.clients[client].is_permitted(server.config.enable_protected_configs);
     let new = server.config.with_changes(&pairs, allow_protected).map_err(Error::message)?;

@@ -157,8 +157,11 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     fn note_input(&self, server: &mut Server) {
         let (client, pending) = (&mut server.clients[self.handle], self.input.pending());
         (client.input_len, client.input_capacity) = (pending.len(), self.input.capacity());
-        client.input_parsed =
-            self.parser.awaited_argument(pending).map_or(0, |awaited| awaited.start);
+        let awaited = self.parser.awaited_argument(pending);
+        client.input_parsed = awaited.as_ref().map_or(0, |awaited| awaited.start);
+        if let Some(awaited) = awaited {
+            server.evict_if_never_fitting(self.handle, awaited.end);
+        }
     }
 
     fn run_requests(&mut self, server: &mut Server) {

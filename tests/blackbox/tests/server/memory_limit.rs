@@ -130,3 +130,27 @@ fn a_flush_frees_on_the_side_and_answers_when_the_memory_is_back() {
     assert!(client.receive().as_str().unwrap().contains("lazyfreed_objects:20001\r"));
     client.check("SET k v => OK\nMULTI => OK\nFLUSHALL => QUEUED\nEXEC => [OK]");
 }
+
+#[test]
+fn a_request_that_could_never_fit_is_not_waited_for() {
+    let server = Server::start(&["--maxmemory-clients", "1000000"]);
+    let mut client = server.connect();
+    client.send_raw(b"*1\r\n$2000000\r\n");
+    assert_eq!(client.try_receive(), None);
+}
+
+#[test]
+fn the_side_thread_that_frees_keeps_little_memory() {
+    let server = Server::start(&[]);
+    let mut client = server.connect();
+    client.check("SET k v => OK");
+    let before = client.info_number("used_memory");
+    client.check("FLUSHALL => OK");
+    assert!(client.info_number("used_memory") < before + 200_000);
+}
+
+#[test]
+fn a_tiny_output_limit_lets_small_replies_through() {
+    let server = Server::start(&["--client-output-buffer-limit", "normal 10 0 0"]);
+    assert_eq!(server.connect().info_number("client_output_buffer_limit_disconnections"), 0);
+}
