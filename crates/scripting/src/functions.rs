@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use redoubt_protocol::words;
 
 use crate::flags::split_first_line;
@@ -79,11 +79,17 @@ impl Functions {
             let functions = register(&Vm::in_slot(&mut self.vm)?, code, time_limit)?;
             new.insert(name.clone(), Library { name, source: source.to_vec(), functions });
         }
-        let is_kept = |name: &String| policy != Policy::Flush && !new.contains_key(name);
-        let kept = self.libraries().filter(|library| is_kept(&library.name));
+        // Only the libraries concerned are looked at, so a load costs the same however many there are.
+        let replaced = new.keys().filter_map(|name| self.libraries.get(name));
+        let freed: HashSet<_> =
+            replaced.flat_map(|library| &library.functions).map(|old| key_of(old)).collect();
         let mut programs = HashMap::default();
-        for function in kept.chain(new.values()).flat_map(|library| &library.functions) {
-            if programs.insert(key_of(function), function.clone()).is_some() {
+        for function in new.values().flat_map(|library| &library.functions) {
+            let key = key_of(function);
+            let is_taken = policy != Policy::Flush
+                && self.programs.contains_key(&key)
+                && !freed.contains(&key);
+            if is_taken || programs.insert(key, function.clone()).is_some() {
                 return Err(Error::around(
                     "Function ",
                     function.name.as_bytes(),
@@ -91,10 +97,14 @@ impl Functions {
                 ));
             }
         }
-        self.programs = programs;
-        self.libraries.retain(|name, _| is_kept(name));
+        if policy == Policy::Flush {
+            self.libraries.clear();
+            self.programs.clear();
+        }
+        freed.iter().for_each(|key| drop(self.programs.remove(key)));
+        self.programs.extend(programs);
         let names = new.keys().cloned().collect();
-        self.libraries.append(&mut new);
+        self.libraries.extend(new);
         Ok(names)
     }
 

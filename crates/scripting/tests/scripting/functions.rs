@@ -32,8 +32,12 @@ fn a_failed_load_changes_nothing() {
         assert!(outcome.contains(error), "{code}: {outcome}");
         assert_eq!(run(functions.get(b"PICK").unwrap()), "*2~$3~key~:2~");
     }
-    assert!(functions.delete(b"a"));
+    assert_eq!(load(&mut functions, "a", good, Policy::Replace), "a");
+    assert_eq!(load(&mut functions, "b", good, Policy::Flush), "b");
+    assert_eq!(load(&mut functions, "b", &good.replace("Pick", "other"), Policy::Replace), "b");
     assert!(functions.get(b"pick").is_none());
+    assert!(functions.delete(b"b"));
+    assert_eq!((functions.count(), functions.libraries().len()), (0, 0));
 }
 
 #[test]
