@@ -6,13 +6,7 @@ use redoubt_harness::cluster::{Admin, formed, node, nodes, wait_for};
 use redoubt_harness::peers::{self, REDIS_7, REDIS_8};
 use redoubt_harness::{Launch, Port, Server, program};
 
-#[track_caller]
-fn output_of(command: &mut Command) -> String {
-    let output = command.env_remove("REDISCLI_AUTH").output().unwrap();
-    let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-    assert!(output.status.success(), "{text}");
-    text
-}
+use crate::clients::output_of;
 
 #[track_caller]
 fn redis_cli(line: &str) -> String {

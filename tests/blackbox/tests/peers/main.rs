@@ -1,5 +1,6 @@
 //! Redoubt together with real Redis and Valkey servers, tools and client libraries.
 
+mod clients;
 mod cluster;
 mod commands;
 mod rdb;
