@@ -64,6 +64,7 @@ impl Server {
         }
         self.end_lapsed_pauses();
         self.check_some_clients();
+        self.migration_links.close_idle(&self.clock);
         self.replication_tick();
         self.finish_shutdown_if_due();
         self.stats.sample(&self.clock);

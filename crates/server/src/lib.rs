@@ -20,6 +20,7 @@ mod log;
 mod memory;
 mod memory_limit;
 mod messaging;
+mod migrate;
 mod net;
 mod pause;
 mod process;

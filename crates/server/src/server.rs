@@ -23,6 +23,7 @@ use crate::debug::Switches;
 use crate::execute::{Commands, Delivery, Running};
 use crate::loading::Loading;
 use crate::memory_limit::MemoryLimit;
+use crate::migrate;
 use crate::net::{Listeners, Scratch, Tls};
 use crate::pause::Pauses;
 use crate::process::OomScore;
@@ -68,6 +69,7 @@ pub(crate) struct Server {
     pub subscriptions: Subscriptions<Handle>,
     pub tracking: Tracking,
     pub pauses: Pauses,
+    pub migration_links: migrate::Links,
     pub scripts: Scripting,
     pub memory_limit: MemoryLimit,
     /// Wakes the task that works in slices between the turns of clients.
@@ -119,6 +121,7 @@ impl Server {
             subscriptions: Subscriptions::default(),
             tracking: Tracking::default(),
             pauses: Pauses::default(),
+            migration_links: migrate::Links::default(),
             scripts: Scripting::default(),
             memory_limit: MemoryLimit::default(),
             background: Arc::default(),

@@ -3,6 +3,7 @@
 pub(crate) mod cluster;
 pub(crate) mod connection;
 pub(crate) mod diagnostics;
+pub(crate) mod migration;
 pub(crate) mod pubsub;
 pub(crate) mod replication;
 pub(crate) mod scripting;

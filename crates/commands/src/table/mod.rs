@@ -50,6 +50,7 @@ fn families() -> Vec<(Group, Vec<Command>)> {
         (Group::Stream, streams::rows()),
         (Group::Generic, keys::rows()),
         (Group::Generic, sort::rows()),
+        (Group::Generic, hosted::migration::rows()),
         (Group::Server, version::rows()),
         (Group::Connection, hosted::connection::rows()),
         (Group::PubSub, hosted::pubsub::rows()),

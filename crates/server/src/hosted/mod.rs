@@ -33,6 +33,7 @@ pub(crate) fn bindings() -> Vec<(&'static str, HostedHandler)> {
         crate::info::BINDINGS,
         crate::memory::BINDINGS,
         crate::messaging::BINDINGS,
+        crate::migrate::BINDINGS,
         crate::pause::BINDINGS,
         crate::profiling::BINDINGS,
         crate::saving::BINDINGS,

@@ -86,6 +86,7 @@ pub(super) fn stats(server: &mut Server, report: &mut Report) {
     report.field("tracking_total_keys", tracked_keys);
     report.field("tracking_total_items", tracked_items);
     report.field("tracking_total_prefixes", tracked_prefixes);
+    report.field("migrate_cached_sockets", server.migration_links.len());
     report.field("latest_fork_usec", 0);
     report.field("total_forks", 0);
     report.field("total_error_replies", stats.errors);

@@ -8,6 +8,7 @@ mod expiry;
 mod limits;
 mod memory_limit;
 mod messaging;
+mod migrate;
 mod persistence;
 mod process;
 mod profiling;
