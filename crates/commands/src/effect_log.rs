@@ -99,6 +99,14 @@ impl EffectLog {
         }
     }
 
+    /// Whether the open unit has effects for `reader`.
+    pub fn is_open(&self, reader: Readers) -> bool {
+        let has_effects = |stream: &Stream| stream.unit_len > 0;
+        self.streams
+            .iter()
+            .any(|(known, stream)| *known == reader && stream.as_ref().is_some_and(has_effects))
+    }
+
     /// Hands `reader` the closed units that it has not had yet, if there are any.
     #[inline]
     pub fn read(&mut self, reader: Readers, take: impl FnOnce(&[u8])) {

@@ -38,8 +38,13 @@ impl Replacement {
     pub fn commit(self) -> io::Result<()> {
         self.new.as_file().sync_all()?;
         self.new.persist(&self.path)?;
-        File::open(folder_of(&self.path))?.sync_all()
+        sync_folder_of(&self.path)
     }
+}
+
+/// Makes the creation, renaming or removal of `path` durable.
+pub fn sync_folder_of(path: &Path) -> io::Result<()> {
+    File::open(folder_of(path))?.sync_all()
 }
 
 fn folder_of(path: &Path) -> &Path {

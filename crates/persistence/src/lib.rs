@@ -2,5 +2,6 @@
 
 #![forbid(unsafe_code)]
 
+pub mod aof;
 pub mod atomic_file;
 pub mod rdb;

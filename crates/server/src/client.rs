@@ -20,6 +20,9 @@ use crate::replication::{Role, Wishes};
 use crate::transactions::{Transaction, Watch};
 use crate::waiting::Wait;
 
+/// The id of a client that has no connection.
+pub(crate) const INTERNAL_ID: u64 = u64::MAX;
+
 /// One end of a connection.
 #[derive(Clone, Debug)]
 pub(crate) enum Address {
@@ -171,6 +174,11 @@ impl Client {
             over_soft_limit: None,
             waker: Waker::noop().clone(),
         }
+    }
+
+    /// Whether its commands have been run before: by a primary, or by the writer of the log.
+    pub fn is_replaying(&self) -> bool {
+        self.is_primary() || self.id == INTERNAL_ID
     }
 
     /// Whether an `enable-*` option admits this client.

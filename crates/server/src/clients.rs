@@ -8,7 +8,7 @@ use redoubt_config::OutputLimit;
 use slab::Slab;
 use tracing::{debug, warn};
 
-use crate::client::{Client, Origin, Phase};
+use crate::client::{Address, Client, INTERNAL_ID, Origin, Phase};
 use crate::server::Server;
 
 const PROTECTED_MODE: &str = "-DENIED Redis is running in protected mode: it has no password, so it \
@@ -121,6 +121,15 @@ impl Server {
         handle
     }
 
+    /// Makes a client that has no connection and is in no list. It must be disconnected and released.
+    pub fn add_internal_client(&mut self) -> Handle {
+        let nowhere = Address::Unix(Default::default());
+        let origin = Origin { peer: nowhere.clone(), local: nowhere, fd: -1 };
+        let mut client = Client::new(INTERNAL_ID, origin, true, self.clock.now());
+        client.session.may_do_everything = true;
+        Handle(self.clients.slots.insert(client))
+    }
+
     /// Forgets a client at once, with any replies that it has not been sent.
     pub fn disconnect(&mut self, handle: Handle) {
         self.end_wait(handle);
@@ -231,7 +240,6 @@ mod tests {
     use redoubt_config::Config;
 
     use super::*;
-    use crate::client::Address;
 
     #[test]
     fn protected_mode_admits_strangers_only_with_a_password() {

@@ -53,6 +53,7 @@ impl Server {
         self.snapshot_slice();
         self.replication_slice();
         self.finish_shutdown_if_due();
+        self.rewrite_if_due();
         self.save_if_due();
         self.finish_background_work();
     }
@@ -68,12 +69,17 @@ impl Server {
         self.replication_tick();
         self.finish_shutdown_if_due();
         self.stats.sample(&self.clock);
+        self.tick_aof();
         self.save_if_due();
     }
 
     /// Removes expired keys for one slice. If more are due, it returns the time that it took.
     fn expire_slice(&mut self) -> Option<Duration> {
-        if self.debug.is_expiry_cycle_off || self.debug.is_cron_paused || self.scripts.is_busy() {
+        if self.is_loading()
+            || self.debug.is_expiry_cycle_off
+            || self.debug.is_cron_paused
+            || self.scripts.is_busy()
+        {
             return None;
         }
         self.update_time();

@@ -3,6 +3,7 @@
 //! One thread owns a `Server` and runs a task for each connection, one that accepts, and one for
 //! periodic work. A task borrows the server only while it is polled, so nothing is locked.
 
+mod aof;
 mod caching;
 mod client;
 mod clients;
@@ -38,6 +39,7 @@ mod stats;
 mod transactions;
 mod waiting;
 
+pub use aof::ReplayError;
 pub use startup::{StartError, run};
 
 /// Redoubt's own version.

@@ -59,10 +59,26 @@ pub(crate) async fn load_rdb(
     file: File,
     is_async: bool,
 ) -> Result<LoadReport, LoadError> {
+    let keyspace = shared.borrow().empty_keyspace();
+    load_by_way_of(shared, file, keyspace, is_async).await
+}
+
+/// Like [`load_rdb`], but keeps expired keys, which the commands after the base may need.
+pub(crate) async fn load_aof_base(shared: &Shared, file: File) -> Result<LoadReport, LoadError> {
+    let mut keyspace = shared.borrow().empty_keyspace();
+    keyspace.set_expiry_mode(ExpiryMode::Ignore);
+    load_by_way_of(shared, file, keyspace, false).await
+}
+
+async fn load_by_way_of(
+    shared: &Shared,
+    file: File,
+    mut keyspace: Keyspace,
+    is_async: bool,
+) -> Result<LoadReport, LoadError> {
     let size = file.metadata().map_err(LoadError::Open)?.len();
     let (_guard, loaded_bytes) = LoadingGuard::begin(shared, size, is_async);
-    let (mut keyspace, key_delay) =
-        (shared.borrow().empty_keyspace(), shared.borrow().config.key_load_delay);
+    let key_delay = shared.borrow().config.key_load_delay;
     let load = move || {
         let mut after_key = |offset| {
             loaded_bytes.store(offset, Relaxed);

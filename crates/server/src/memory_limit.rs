@@ -54,7 +54,7 @@ pub(crate) fn eviction(config: &Config) -> Option<Eviction> {
 impl Server {
     /// The bytes that do not count against `maxmemory`, because evicting keys would add to them.
     pub fn memory_not_counted(&self) -> usize {
-        self.snapshot_bytes() + self.replica_buffer_bytes()
+        self.snapshot_bytes() + self.replica_buffer_bytes() + self.aof.buffer_bytes()
     }
 
     #[inline]
@@ -104,6 +104,9 @@ impl Server {
 
     fn evict(&mut self) -> Room {
         let Some(eviction) = eviction(&self.config) else { return Room::Exhausted };
+        if self.is_loading() {
+            return Room::Exhausted;
+        }
         if !self.pauses.is_empty() || self.scripts.is_busy() {
             return Room::Coming;
         }

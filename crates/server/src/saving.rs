@@ -98,8 +98,14 @@ impl Server {
         let options = SaveOptions {
             compression: self.config.rdbcompression,
             checksum: self.config.rdbchecksum,
+            for_redis_7_0: self.config.rdb_version == 10,
         };
         let mut preamble = Preamble::new(&self.keyspace, &options);
+        if options.for_redis_7_0 && !preamble.is_version_10() {
+            warn!(
+                "Writing RDB version 12 in spite of rdb-version, since hash fields have deadlines."
+            );
+        }
         preamble.aux = self.replication_aux();
         preamble.libraries = self.library_sources();
         preamble

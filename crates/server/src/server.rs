@@ -15,6 +15,7 @@ use redoubt_protocol::Reply;
 use redoubt_pubsub::Subscriptions;
 use tokio::sync::Notify;
 
+use crate::aof::Aof;
 use crate::caching::Tracking;
 use crate::clients::{Clients, Handle};
 use crate::clock::Clock;
@@ -82,6 +83,7 @@ pub(crate) struct Server {
     /// This server as a Sentinel.
     pub sentinel: Option<crate::sentinel::Watch>,
     pub saving: Saving,
+    pub aof: Aof,
     pub stats: Stats,
     pub stop: Stop,
     pub debug: Switches,
@@ -125,6 +127,7 @@ impl Server {
             scripts: Scripting::default(),
             memory_limit: MemoryLimit::default(),
             background: Arc::default(),
+            aof: Aof::default(),
             snapshots: Snapshots::default(),
             stop: Stop::default(),
             debug: Switches::default(),

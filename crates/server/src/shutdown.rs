@@ -135,6 +135,10 @@ impl Server {
     #[must_use]
     fn finish_shutdown(&mut self, flags: ShutdownFlags) -> bool {
         self.log_replica_lag();
+        if !self.may_exit_with_aof(flags) {
+            self.abort_shutdown();
+            return false;
+        }
         self.cancel_background_save();
         let by_rule = !self.config.save.is_empty() && !flags.contains(ShutdownFlags::NOSAVE);
         if self.scripts.is_halfway() {
@@ -154,6 +158,7 @@ impl Server {
                 warn!("Error trying to save the DB. Exit anyway.");
             }
         }
+        self.stop_aof();
         process::notify_supervisor(self.config.supervised, "STOPPING=1\n");
         if let Some(path) = process::pid_file(&self.config) {
             info!("Removing the pid file.");

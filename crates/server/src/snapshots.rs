@@ -30,6 +30,7 @@ const MIN_CHANGE_LIMIT: usize = 16 << 20;
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(crate) enum Purpose {
     RdbFile,
+    AofRewrite,
     /// A full sync that does not touch the disk.
     Replicas,
 }

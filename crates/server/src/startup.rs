@@ -14,7 +14,7 @@ use crate::loading;
 use crate::replication::{self, Cause};
 use crate::server::{Server, Shared};
 use crate::shutdown::Signals;
-use crate::{REDIS_VERSION, VERSION, cluster, cron, event_loop, log, net, process};
+use crate::{REDIS_VERSION, VERSION, aof, cluster, cron, event_loop, log, net, process};
 
 /// Why the server did not start.
 #[derive(Debug, thiserror::Error)]
@@ -22,6 +22,9 @@ pub enum StartError {
     /// The system refused something.
     #[error(transparent)]
     Io(#[from] io::Error),
+    /// The append-only file cannot be read whole, or cannot be written.
+    #[error(transparent)]
+    Aof(#[from] aof::ReplayError),
     /// The RDB file cannot be read whole.
     #[error("Fatal error loading the DB from {file}, which is left as it is: {cause}")]
     Load {
@@ -105,6 +108,7 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
     spawn_local(net::accept_connections(shared.clone()));
     spawn_local(cron::run(shared.clone()));
     spawn_local(cron::work_on_demand(shared.clone()));
+    spawn_local(aof::run(shared.clone()));
     let mut stopped = std::pin::pin!(signals.until_stopped(&shared));
     tokio::select! {
         biased;
@@ -131,11 +135,19 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
     Ok(())
 }
 
-/// Loads the RDB file, if there is one. Clients are told LOADING meanwhile.
+/// Loads the append-only file, or else the RDB file. Clients are told LOADING meanwhile.
 async fn load_data(shared: &Shared) -> Result<(), StartError> {
     if shared.borrow().sentinel.is_some() {
         return Ok(());
     }
+    let log = aof::load(shared).await?;
+    if log.is_none() {
+        load_rdb_file(shared).await?;
+    }
+    Ok(aof::begin(shared, log).await?)
+}
+
+async fn load_rdb_file(shared: &Shared) -> Result<(), StartError> {
     let (path, start) = (shared.borrow().rdb_path(), shared.borrow().clock.tick());
     let failure = |cause| StartError::Load { file: path.display().to_string(), cause };
     let file = match rdb::open(&path) {

@@ -18,6 +18,8 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("1.0.0", "", "Write the data to the RDB file while clients wait."),
         hosted("bgsave", -1).flags(F::ADMIN | F::NOSCRIPT | F::NO_ASYNC_LOADING)
             .docs("1.0.0", "[SCHEDULE]", "Write the data as it is now to the RDB file, while clients go on."),
+        hosted("bgrewriteaof", 1).flags(F::ADMIN | F::NOSCRIPT | F::NO_ASYNC_LOADING)
+            .docs("1.0.0", "", "Replace the append-only file by the data as it is now, while clients go on."),
         hosted("lastsave", 1).flags(anytime | F::FAST).categories(Categories::ADMIN | Categories::DANGEROUS).tips(&[RANDOM])
             .docs("1.0.0", "", "Tell the Unix time of the last save that succeeded."),
         hosted("shutdown", -1).flags(admin | F::NO_MULTI | F::ALLOW_BUSY)

@@ -41,7 +41,6 @@ const INTERNAL: Support = NoEffect("It tunes Redis's own implementation.");
 const COSMETIC: Support = NoEffect("There is no logo, and the process keeps its title.");
 const ALWAYS_CHECKED: Support = NoEffect("Serialised values are always checked in full.");
 const BYTEWISE: Support = NoEffect("Text is always compared byte by byte.");
-const NO_AOF: Support = NoEffect("There is no append-only file.");
 const NO_DEFRAG: Support = NoEffect("Memory is not defragmented.");
 const NO_DH: Support = NoEffect("TLS keys are always exchanged on elliptic curves.");
 const NO_FORK: Support = NoEffect("The server never forks to save.");

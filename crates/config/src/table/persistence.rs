@@ -15,6 +15,8 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         rdbcompression: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// End snapshots with a checksum.
         rdbchecksum: bool = "yes", YesNo, IMMUTABLE, EFFECTIVE;
+        /// The format of snapshots: 11, or 10 for Redis 7.0. Deadlines of hash fields need 12.
+        rdb_version: u32 = "11", Int(10, 11), MUTABLE, EFFECTIVE;
         /// Flush a snapshot to disk in steps while it is written.
         rdb_save_incremental_fsync: bool = "yes", YesNo, MUTABLE, INTERNAL;
         /// Microseconds to pause after saving each key, for tests.
@@ -28,29 +30,31 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
 
     "Append-only file" {
         /// Log every write to disk.
-        appendonly: bool = "no", YesNo, MUTABLE, RESTRICTED;
+        appendonly: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// When the log is flushed to disk.
-        appendfsync: AppendFsync = "everysec", OneOf, MUTABLE, NO_AOF;
+        appendfsync: AppendFsync = "everysec", OneOf, MUTABLE, EFFECTIVE;
         /// The start of the names of the log's files.
-        appendfilename: PathBuf = "appendonly.aof", FileName("appendfilename"), IMMUTABLE, NO_AOF;
+        appendfilename: PathBuf = "appendonly.aof", FileName("appendfilename"), IMMUTABLE, EFFECTIVE;
         /// The folder of the log's files.
-        appenddirname: PathBuf = "appendonlydir", FolderName("appenddirname"), IMMUTABLE, NO_AOF;
+        appenddirname: PathBuf = "appendonlydir", FolderName("appenddirname"), IMMUTABLE, EFFECTIVE;
         /// Do not flush the log during a save or rewrite.
-        no_appendfsync_on_rewrite: bool = "no", YesNo, MUTABLE, NO_AOF;
+        no_appendfsync_on_rewrite: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// The growth that starts a rewrite; 0 is never.
-        auto_aof_rewrite_percentage: u64 = "100", Int(0, INT), MUTABLE, NO_AOF;
+        auto_aof_rewrite_percentage: u64 = "100", Int(0, INT), MUTABLE, EFFECTIVE;
         /// The size below which growth starts no rewrite.
-        auto_aof_rewrite_min_size: u64 = "67108864", Size(0, LONG), MUTABLE, NO_AOF;
+        auto_aof_rewrite_min_size: u64 = "67108864", Size(0, LONG), MUTABLE, EFFECTIVE;
         /// Start from a log whose last command is cut off.
-        aof_load_truncated: bool = "yes", YesNo, MUTABLE, NO_AOF;
+        aof_load_truncated: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// Write the base of the log as a snapshot.
-        aof_use_rdb_preamble: bool = "yes", YesNo, MUTABLE, NO_AOF;
+        aof_use_rdb_preamble: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// Note the time in the log.
-        aof_timestamp_enabled: bool = "no", YesNo, MUTABLE, NO_AOF;
+        aof_timestamp_enabled: bool = "no", YesNo, MUTABLE, EFFECTIVE;
+        /// Put a checksum before each batch of writes, in a line that Redis skips.
+        aof_checksums: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// Flush a rewrite to disk in steps while it is written.
-        aof_rewrite_incremental_fsync: bool = "yes", YesNo, MUTABLE, NO_AOF;
+        aof_rewrite_incremental_fsync: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// Keep the files that a rewrite has replaced.
-        aof_disable_auto_gc: bool = "no", YesNo, MUTABLE | HIDDEN, NO_AOF;
+        aof_disable_auto_gc: bool = "no", YesNo, MUTABLE | HIDDEN, EFFECTIVE;
     }
 }}}
 

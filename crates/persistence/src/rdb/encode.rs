@@ -35,7 +35,28 @@ pub(super) fn value(output: &mut Output<'_>, value: ValueRef<'_>) -> io::Result<
         ValueRef::Set(value) => set(output, value),
         ValueRef::SortedSet(value) => sorted_set(output, value),
         ValueRef::Hash(value) => hash(output, value),
-        ValueRef::Stream(value) => stream::write(output, value),
+        ValueRef::Stream(value) => stream::write(output, value, tag::STREAM),
+    }
+}
+
+/// Writes a type, a key and a value for Redis 7.0, which has no listpacks for sets and does not
+/// know when a consumer was last active.
+pub(super) fn key_in_version_10(
+    output: &mut Output<'_>,
+    key: &[u8],
+    value: ValueRef<'_>,
+) -> io::Result<()> {
+    let tag = match tag(value) {
+        tag::SET_LISTPACK => tag::SET,
+        tag::STREAM => tag::STREAM_WITH_COUNTERS,
+        tag => tag,
+    };
+    output.byte(tag)?;
+    output.element(key.into())?;
+    match value {
+        ValueRef::Set(set) if tag == tag::SET => members(output, set),
+        ValueRef::Stream(value) => stream::write(output, value, tag),
+        _ => self::value(output, value),
     }
 }
 
@@ -81,6 +102,10 @@ fn set(output: &mut Output<'_>, set: &Set) -> io::Result<()> {
     if let Some(packed) = set.as_listpack() {
         return output.string(packed.as_bytes());
     }
+    members(output, set)
+}
+
+fn members(output: &mut Output<'_>, set: &Set) -> io::Result<()> {
     output.count(set.len())?;
     set.iter().try_for_each(|member| output.element(member))
 }

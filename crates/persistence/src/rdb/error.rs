@@ -53,7 +53,9 @@ pub enum Cause {
     #[error("unknown record type {0}")]
     UnknownType(u8),
     /// Some byte has changed since the file was written.
-    #[error("wrong RDB checksum: the file says {stored:016x}, its contents give {computed:016x}")]
+    #[error(
+        "wrong RDB checksum: the file says {stored:016x}, its contents give {computed:016x} (CRC error)"
+    )]
     Checksum {
         /// The sum at the end of the file.
         stored: u64,

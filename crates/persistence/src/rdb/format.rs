@@ -4,6 +4,8 @@ use crc_fast::{CrcAlgorithm, Digest};
 
 /// What is written: version 11, which Redis 7.2 and later and Valkey all read.
 pub(super) const HEADER: &[u8; 9] = b"REDIS0011";
+/// What is written on request: version 10, of Redis 7.0.
+pub(super) const HEADER_FOR_REDIS_7_0: &[u8; 9] = b"REDIS0010";
 /// What is written if a field of a hash has a deadline: version 12, of Redis 7.4.
 pub(super) const HEADER_FOR_FIELD_DEADLINES: &[u8; 9] = b"REDIS0012";
 pub(super) const NEWEST_REDIS_VERSION: u32 = 12;

@@ -53,6 +53,11 @@ impl<'a> Input<'a> {
         self.array().map(|[byte]| byte)
     }
 
+    /// The next byte, which stays unread.
+    pub(super) fn peek(&mut self) -> Result<u8> {
+        self.byte().inspect(|_| self.start -= 1)
+    }
+
     #[inline]
     pub(super) fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
         let mut array = [0; N];

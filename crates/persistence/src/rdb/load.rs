@@ -6,7 +6,9 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use redoubt_datastructures::Corrupt;
-use redoubt_keyspace::{Access, AccessPolicy, Deadline, Keyspace, Value};
+use redoubt_keyspace::{
+    Access, AccessPolicy, Deadline, EntryRef, Event, ExpiryMode, Freeing, Keyspace, Layout, Value,
+};
 
 use super::decode::{Decoded, Decoder};
 use super::error::{Cause, Fault, LoadError, Result, Unsupported};
@@ -26,6 +28,8 @@ const TRANSFER_MARK_BYTES: u64 = 40;
 pub struct LoadReport {
     /// The version of the format.
     pub version: u32,
+    /// The size of the snapshot, which in an append-only file commands may follow.
+    pub len: u64,
     /// The keys that are now in the keyspace.
     pub keys_loaded: u64,
     /// The keys that were dropped because their deadline had passed.
@@ -79,6 +83,22 @@ pub fn load_observed(
     Loader::new(Input::new(&mut source, size), keyspace).run(after_key)
 }
 
+/// Is given each key with the number of its database.
+type Visit<'a> = &'a mut dyn FnMut(usize, EntryRef<'_>);
+
+/// Checks a snapshot as [`load`] does, but keeps no key: each is shown to `visit`, even if it has
+/// expired. A key that occurs twice therefore goes unnoticed.
+pub fn scan(
+    mut source: impl Read,
+    size: u64,
+    visit: Visit<'_>,
+) -> std::result::Result<LoadReport, LoadError> {
+    let mut keyspace = Keyspace::new(1, Layout::Single, 0);
+    keyspace.set_expiry_mode(ExpiryMode::Ignore);
+    let loader = Loader::new(Input::new(&mut source, size), &mut keyspace);
+    Loader { visit: Some(visit), reservable_keys: 0, ..loader }.run(&mut |_| {})
+}
+
 /// A key that has been read and is yet to be stored. Its buffers serve one key after another.
 #[derive(Default)]
 struct Pending {
@@ -103,6 +123,9 @@ struct Loader<'a> {
     decoder: Decoder,
     keyspace: &'a mut Keyspace,
     db: usize,
+    /// In a scan, what keys are shown to, and their database in the file. They pass through `db` 0.
+    visit: Option<Visit<'a>>,
+    visited_db: usize,
     notes: Notes,
     batch: [Pending; BATCH],
     batch_len: usize,
@@ -120,6 +143,8 @@ impl<'a> Loader<'a> {
             decoder: Decoder::new(keyspace.settings().limits),
             keyspace,
             db: 0,
+            visit: None,
+            visited_db: 0,
             notes: Notes::default(),
             batch: Default::default(),
             batch_len: 0,
@@ -220,6 +245,10 @@ impl<'a> Loader<'a> {
     fn select_db(&mut self) -> Result<()> {
         self.store_batch()?;
         let (index, databases) = (self.input.number()?, self.keyspace.databases().len());
+        if self.visit.is_some() {
+            self.visited_db = index as usize;
+            return Ok(());
+        }
         if index >= databases as u64 {
             return Err(Cause::NoSuchDatabase { index, databases }.into());
         }
@@ -258,7 +287,7 @@ impl<'a> Loader<'a> {
                 self.batch_len += 1;
             }
         }
-        if self.batch_len == BATCH { self.store_batch() } else { Ok(()) }
+        if self.batch_len == BATCH || self.visit.is_some() { self.store_batch() } else { Ok(()) }
     }
 
     fn store_batch(&mut self) -> Result<()> {
@@ -271,6 +300,11 @@ impl<'a> Loader<'a> {
             let value = pending.value.take().unwrap_or_else(|| Value::string(&pending.text));
             place.load(value, pending.notes.deadline, pending.notes.access);
             self.report.keys_loaded += 1;
+            if let Some(visit) = &mut self.visit {
+                let place = self.keyspace.place(self.db, &pending.key);
+                place.get().into_iter().for_each(|entry| visit(self.visited_db, entry));
+                place.remove(Event::Del, Freeing::Now);
+            }
         }
         Ok(())
     }
@@ -279,9 +313,11 @@ impl<'a> Loader<'a> {
         let computed = self.input.checksum();
         let has_checksum = self.report.version >= FIRST_VERSION_WITH_CHECKSUM;
         let stored = if has_checksum { u64::from_le_bytes(self.input.array()?) } else { 0 };
+        self.report.len = self.input.offset();
         match stored {
             // Without a checksum, only the size tells the real end from a damaged byte.
             0 if matches!(self.input.remaining(), 0 | TRANSFER_MARK_BYTES) => Ok(()),
+            0 if matches!(self.input.peek()?, b'*' | b'#') => Ok(()),
             0 => Err(Corrupt("data follows the end mark").into()),
             _ if stored == computed => Ok(()),
             _ => Err(Cause::Checksum { stored, computed }.into()),

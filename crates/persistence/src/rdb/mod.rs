@@ -27,5 +27,5 @@ mod timed_hash;
 
 pub use encode::serialized_len;
 pub use error::{Cause, LoadError, Unsupported};
-pub use load::{LoadReport, load, load_file, load_observed, open};
+pub use load::{LoadReport, load, load_file, load_observed, open, scan};
 pub use save::{Preamble, SaveOptions, Writer, save, save_file};

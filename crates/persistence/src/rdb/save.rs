@@ -8,7 +8,7 @@ use redoubt_keyspace::snapshot::Record;
 use redoubt_keyspace::{AccessPolicy, Keyspace};
 
 use super::encode;
-use super::format::{HEADER, HEADER_FOR_FIELD_DEADLINES, opcode};
+use super::format::{HEADER, HEADER_FOR_FIELD_DEADLINES, HEADER_FOR_REDIS_7_0, opcode};
 use super::output::Output;
 use crate::atomic_file;
 
@@ -19,11 +19,13 @@ pub struct SaveOptions {
     pub compression: bool,
     /// Whether the file ends with its checksum rather than zeros: `rdbchecksum`.
     pub checksum: bool,
+    /// Whether it is written in version 10, unless a field has a deadline: `rdb-version`.
+    pub for_redis_7_0: bool,
 }
 
 impl Default for SaveOptions {
     fn default() -> Self {
-        Self { compression: true, checksum: true }
+        Self { compression: true, checksum: true, for_redis_7_0: false }
     }
 }
 
@@ -58,6 +60,12 @@ impl Preamble {
             aux: Vec::new(),
             libraries: Vec::new(),
         }
+    }
+
+    /// Whether the snapshot will be in the version of Redis 7.0.
+    #[inline]
+    pub fn is_version_10(&self) -> bool {
+        self.options.for_redis_7_0 && !self.has_field_deadlines
     }
 }
 
@@ -95,6 +103,8 @@ impl<'a> Writer<'a> {
         let mut output = Output::new(sink, preamble.options.compression);
         output.bytes(if preamble.has_field_deadlines {
             HEADER_FOR_FIELD_DEADLINES
+        } else if preamble.is_version_10() {
+            HEADER_FOR_REDIS_7_0
         } else {
             HEADER
         })?;
@@ -132,6 +142,9 @@ impl<'a> Writer<'a> {
                 opcode::FREQUENCY,
                 record.access.frequency(decay_minutes, self.preamble.now),
             ])?;
+        }
+        if self.preamble.is_version_10() {
+            return encode::key_in_version_10(output, record.key, record.value);
         }
         output.byte(encode::tag(record.value))?;
         output.element(record.key.into())?;

@@ -16,7 +16,7 @@ use super::output::Output;
 /// Stands for a group's count of entries read where that is not known.
 const UNKNOWN: u64 = u64::MAX;
 
-pub(super) fn write(output: &mut Output<'_>, stream: &Stream) -> io::Result<()> {
+pub(super) fn write(output: &mut Output<'_>, stream: &Stream, tag: u8) -> io::Result<()> {
     output.count(stream.log.nodes().len())?;
     for (base, packed) in stream.log.nodes() {
         output.string(&base.to_be_bytes())?;
@@ -30,11 +30,11 @@ pub(super) fn write(output: &mut Output<'_>, stream: &Stream) -> io::Result<()> 
     output.count(stream.groups.len())?;
     stream.groups.iter().try_for_each(|(name, group)| {
         output.string(name)?;
-        write_group(output, group)
+        write_group(output, group, tag)
     })
 }
 
-fn write_group(output: &mut Output<'_>, group: &Group) -> io::Result<()> {
+fn write_group(output: &mut Output<'_>, group: &Group, tag: u8) -> io::Result<()> {
     write_id(output, group.last_id)?;
     output.number(group.entries_read.unwrap_or(UNKNOWN))?;
     output.count(group.pending().len())?;
@@ -47,7 +47,9 @@ fn write_group(output: &mut Output<'_>, group: &Group) -> io::Result<()> {
     group.consumers().try_for_each(|consumer| {
         output.string(consumer.name())?;
         output.bytes(&consumer.seen_time.to_le_bytes())?;
-        output.bytes(&consumer.active_time.to_le_bytes())?;
+        if tag == tag::STREAM {
+            output.bytes(&consumer.active_time.to_le_bytes())?;
+        }
         output.count(consumer.pending().len())?;
         consumer.pending().iter().try_for_each(|id| output.bytes(&id.to_be_bytes()))
     })

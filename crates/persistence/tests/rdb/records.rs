@@ -45,7 +45,13 @@ fn keys_get_their_database_and_deadline_and_expired_ones_are_dropped() {
     let report = load_into(&mut keyspace, &file(12, &records)).unwrap();
     assert_eq!(
         report,
-        LoadReport { version: 12, keys_loaded: 4, keys_expired: 1, ..LoadReport::default() }
+        LoadReport {
+            version: 12,
+            len: 102,
+            keys_loaded: 4,
+            keys_expired: 1,
+            ..LoadReport::default()
+        }
     );
     assert_eq!(
         contents(&keyspace),

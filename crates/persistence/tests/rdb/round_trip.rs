@@ -66,7 +66,7 @@ proptest! {
         for (db, key, kind, elements, deadline) in &keys {
             keyspace.place(*db, key).load(value(*kind, elements, &limits), deadline.map(Deadline), None);
         }
-        let bytes = save(&keyspace, SaveOptions { compression, checksum });
+        let bytes = save(&keyspace, SaveOptions { compression, checksum, for_redis_7_0: compression != checksum });
         let mut loaded = Keyspace::new(4, if most == 0 { Layout::PerSlot } else { Layout::Single }, NOW);
         load_into(&mut loaded, &bytes).unwrap();
         prop_assert_eq!(contents(&loaded), contents(&keyspace));
@@ -104,7 +104,8 @@ fn values_larger_than_every_buffer_load_back() {
 fn the_options_decide_compression_and_the_checksum() {
     let mut keyspace = empty();
     keyspace.place(0, b"k").load(Value::Text(&[b'a'; 1000]), None, None);
-    let plain = save(&keyspace, SaveOptions { compression: false, checksum: false });
+    let plain =
+        save(&keyspace, SaveOptions { compression: false, checksum: false, for_redis_7_0: false });
     assert!(plain.starts_with(b"REDIS0011") && plain.ends_with(b"aaa\xff\0\0\0\0\0\0\0\0"));
     let packed = save(&keyspace, SaveOptions::default());
     assert!(packed.len() < 200 && !packed.ends_with(&[0; 8]));

@@ -36,6 +36,7 @@ struct Row(&'static str, RangeInclusive<usize>, HostedHandler, &'static str);
 
 #[rustfmt::skip]
 const SUBCOMMANDS: &[Row] = &[
+    Row("AOF-FLUSH-SLEEP <microseconds>", 1..=1, crate::aof::debug_flush_sleep, "Delay each write to the append-only file."),
     Row("CHANGE-REPL-ID", 0..=0, process::change_repl_id, "Give the stream a new name, so that no replica can continue."),
     Row("CONFIG-REWRITE-FORCE-ALL", 0..=0, process::rewrite_config, "Like CONFIG REWRITE, but write every option."),
     Row("DICT-RESIZING <0|1>", 1..=1, accept, NO_EFFECT),
@@ -43,6 +44,7 @@ const SUBCOMMANDS: &[Row] = &[
     Row("DIGEST-VALUE [<key> ...]", 0..=MANY, digest::of_values, "Give a SHA-1 digest of each key's value."),
     Row("ERROR <text>", 1..=1, protocol::error, "Reply with this error."),
     Row("HELP", 0..=0, help, "List the subcommands."),
+    Row("LOADAOF", 0..=0, crate::aof::debug_loadaof, "Empty the databases and load the append-only file."),
     Row("LOG <message>", 1..=1, process::log, "Write a warning to the log."),
     Row("OBJECT <key>", 1..=1, data::object, "Tell how a key is stored, even if it has expired."),
     Row("PANIC", 0..=0, process::crash, "Log a bug report and abort, without saving."),

@@ -63,6 +63,9 @@ impl Server {
         {
             return Ok(Admission::Postpone);
         }
+        if self.aof.is_full() && self.postpone_for_aof(handle, flags) {
+            return Ok(Admission::Postpone);
+        }
         if self.keyspace.is_snapshotting()
             && matches!(admission, Admission::Run)
             && flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE)
@@ -93,6 +96,9 @@ impl Server {
 
         if self.saving.has_failed() {
             self.admit_while_unable_to_save(command, flags)?;
+        }
+        if self.aof.has_failed() {
+            self.admit_while_aof_fails(command, flags, args)?;
         }
         if client.is_subscriber && client.session.version == Version::Resp2 {
             messaging::admit_for_subscriber(command)?;

@@ -71,6 +71,9 @@ impl Server {
             );
         }
         if event.is_modification() {
+            if !is_by_server {
+                self.aof.note_write(key);
+            }
             self.spoil_watches(db, key, event);
             self.invalidate_caches(
                 key,
@@ -125,6 +128,7 @@ impl Server {
             return;
         }
         self.effect_log.commit(atomic);
+        self.append_to_aof();
         self.stream_effects();
     }
 

@@ -1,7 +1,7 @@
 //! Calling the function of a command, and keeping the books on it.
 
 use redoubt_commands::table::{self, Command, Group, Handler, Index};
-use redoubt_commands::{Args, Block, Context, Error, Outcome};
+use redoubt_commands::{Args, Block, Context, Error, Outcome, Readers};
 use redoubt_keyspace::Probe;
 
 use crate::clients::Handle;
@@ -112,6 +112,7 @@ impl Server {
             }
         }
         if self.is_followed {
+            self.hold_reply(client, command, args);
             self.pass_on_changes(Some(client));
             self.effect_log.add_all(db, &mut self.effects);
             self.remember_reads(client, command, args);
@@ -138,6 +139,29 @@ impl Server {
         self.running.depth += 1;
         self.call(client, command, args, self.clock.tick(), None);
         self.running.depth -= 1;
+    }
+
+    /// Runs a command of a log that is being loaded. It has no reply and no effects, never waits,
+    /// and is not counted.
+    pub fn call_for_replay(
+        &mut self,
+        client: Handle,
+        command: &'static Command,
+        args: &[&[u8]],
+    ) -> Outcome {
+        let (mark, args) = (self.reply.mark(), Args::new(args, command.name_words));
+        let audience = std::mem::replace(&mut self.effect_log.audience, Readers::empty());
+        self.running.depth += 1;
+        let outcome = match command.handler {
+            Handler::Data(handler) => self.run_on_data(client, command, handler, args),
+            _ => self.dispatch(client, command, args),
+        };
+        self.running.depth -= 1;
+        (self.running.block, self.effect_log.audience) = (None, audience);
+        self.reply.truncate(mark);
+        self.effects.clear();
+        self.keyspace.journal().clear();
+        outcome
     }
 
     /// Keeps the books on a command that has ended.

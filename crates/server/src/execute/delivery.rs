@@ -90,7 +90,8 @@ impl Server {
             if client.output.is_empty() {
                 client.waker.wake_by_ref();
             }
-            client.output.push(message);
+            self.hold_message(handle, self.delivery.answering);
+            self.clients[handle].output.push(message);
             self.enforce_output_limit(handle, 0);
             self.account_for_client(handle);
         }

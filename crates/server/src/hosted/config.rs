@@ -116,6 +116,8 @@ fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
         })?;
     }
     server.profile.reconfigure(new);
+    server.reconfigure_aof(old).map_err(|error| SetError::could_not_apply("appendonly", error))?;
+    let new = &server.config;
     log::set_level(new.loglevel);
     *server.keyspace.settings_mut() = keyspace_settings(new);
     server.update_followers();
@@ -147,6 +149,7 @@ fn resetstat(server: &mut Server, _: Handle, _: Args) -> Outcome {
     server.scripts.cache.evicted = 0;
     server.keyspace.reset_stats();
     server.saving.saves = 0;
+    server.reset_aof_stats();
     server.reply.ok();
     Ok(())
 }

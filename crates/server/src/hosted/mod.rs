@@ -28,6 +28,7 @@ pub(crate) fn bindings() -> Vec<(&'static str, HostedHandler)> {
         command::BINDINGS,
         config::BINDINGS,
         connection::BINDINGS,
+        crate::aof::BINDINGS,
         crate::caching::BINDINGS,
         crate::debug::BINDINGS,
         crate::info::BINDINGS,

@@ -27,9 +27,7 @@ pub(super) fn persistence(server: &mut Server, report: &mut Report) {
     report.field("rdb_saves", saving.saves);
     report.field("rdb_last_load_keys_expired", saving.last_load.1);
     report.field("rdb_last_load_keys_loaded", saving.last_load.0);
-    report.flag("aof_enabled", server.config.appendonly);
-    report.flag("aof_rewrite_in_progress", false);
-    report.flag("aof_rewrite_scheduled", false);
+    server.report_aof(report);
 }
 
 pub(super) fn keyspace(server: &mut Server, report: &mut Report) {

@@ -86,6 +86,7 @@ pub(super) fn memory(server: &mut Server, report: &mut Report) {
     report.field("mem_total_replication_buffers", stream);
     report.field("mem_clients_slaves", server.replica_buffer_bytes());
     report.field("mem_clients_normal", clients);
+    report.field("mem_aof_buffer", server.aof.buffer_bytes());
     report.field("mem_allocator", "redoubt");
     report.field("lazyfree_pending_objects", server.keyspace.reclaimer().pending());
     report.field("lazyfreed_objects", server.keyspace.reclaimer().freed());

@@ -188,6 +188,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         if client.phase == Phase::Closed {
             *replies = Vec::new();
         } else if client.output.is_empty()
+            && !client.output.is_held()
             && !replies.is_empty()
             && let Poll::Ready(written) = Pin::new(&mut self.stream).poll_write(cx, replies)
         {
@@ -199,6 +200,9 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     }
 
     fn poll_flush(&mut self, server: &mut Server, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        if server.clients[self.handle].output.is_held() {
+            server.release_output(self.handle);
+        }
         let client = &mut server.clients[self.handle];
         while !client.output.is_empty() {
             server

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use redoubt_commands::{Args, Error, Outcome, Readers};
+use redoubt_commands::{Args, Error, Outcome};
 use redoubt_datastructures::glob;
 use redoubt_persistence::rdb::LoadError;
 use redoubt_persistence::rdb::payload::{self, Refusal};
@@ -44,12 +44,12 @@ impl Server {
     }
 
     fn time_to_load(&self, client: Handle) -> Duration {
-        if self.clients[client].is_ordinary() { TIME_TO_LOAD } else { TIME_TO_RELOAD }
+        if self.clients[client].is_replaying() { TIME_TO_RELOAD } else { TIME_TO_LOAD }
     }
 
     fn note_library_change(&mut self, args: Args) {
         self.keyspace.count_outside_change();
-        self.effect_log.add(Readers::all(), None, args.all());
+        self.effect_log.add(self.effect_log.audience, None, args.all());
     }
 }
 

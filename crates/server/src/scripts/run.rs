@@ -49,8 +49,8 @@ pub(super) struct Run {
     is_short_of_memory: bool,
     /// In a cluster, the slot of its keys so far.
     slot: Option<Slot>,
-    /// A primary has run it already, so it is neither refused anything nor paused.
-    is_from_primary: bool,
+    /// It comes from a primary or the log, so it is neither refused anything nor paused.
+    is_replayed: bool,
     pub has_written: bool,
     pub is_killed: bool,
 }
@@ -88,7 +88,7 @@ impl Server {
             // One with flags was judged as a whole before it began.
             is_short_of_memory: self.memory_limit.is_exhausted && program.flags.is_none(),
             slot: self.cluster.as_ref().and(input.keys.first()).map(|key| Slot::of(key)),
-            is_from_primary: self.clients[client].is_primary(),
+            is_replayed: self.clients[client].is_replaying(),
             has_written: false,
             is_killed: false,
         };
@@ -143,7 +143,7 @@ impl Runner<'_> {
         if run.is_read_only && flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE) {
             return Err(Error::Invalid("Write commands are not allowed from read-only scripts."));
         }
-        if run.is_from_primary {
+        if run.is_replayed {
             return Ok(());
         }
         if server.has_role_limits() && !run.has_written {
@@ -158,6 +158,9 @@ impl Runner<'_> {
         if !run.has_written && flags.contains(Flags::WRITE) {
             if server.saving.has_failed() {
                 server.admit_while_unable_to_save(command, flags)?;
+            }
+            if server.aof.has_failed() {
+                server.admit_while_aof_fails(command, flags, args)?;
             }
             if run.is_short_of_memory && flags.contains(Flags::DENYOOM) {
                 return Err(Error::OutOfMemory);
@@ -250,7 +253,7 @@ impl Host for Runner<'_> {
         match run.resumed {
             _ if run.is_killed => Control::Kill,
             Some(resumed) if clock.is_slice_over(resumed, clock.tick()) => Control::Pause,
-            None if !threshold.is_zero() && !run.is_from_primary && elapsed() >= threshold => {
+            None if !threshold.is_zero() && !run.is_replayed && elapsed() >= threshold => {
                 let command = if run.program.is_function() { "FUNCTION" } else { "SCRIPT" };
                 warn!(
                     "Slow script detected: still in execution after {} milliseconds. You can try \

@@ -1,5 +1,6 @@
 //! Redoubt together with real Redis and Valkey servers, tools and client libraries.
 
+mod aof;
 mod clients;
 mod cluster;
 mod commands;

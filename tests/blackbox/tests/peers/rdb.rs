@@ -21,7 +21,7 @@ const STYLES: [Style; 4] = [
 const SCORES: [&str; 6] = ["1", "-inf", "inf", "0.1", "-2.5e300", "9007199254740993"];
 
 /// Every type in every encoding, on both sides of each limit, some with deadlines.
-fn fill(client: &mut Connection) {
+pub fn fill(client: &mut Connection) {
     for (style_index, style) in STYLES.into_iter().enumerate() {
         client.run(DATABASES[style_index % 2]);
         for len in [1, 100, 200, 600] {
@@ -45,9 +45,9 @@ fn fill(client: &mut Connection) {
 }
 
 /// A key's type, deadline and elements, in a form that does not depend on the server.
-type Description = (String, Frame, Vec<Vec<Vec<u8>>>);
+pub type Description = (String, Frame, Vec<Vec<Vec<u8>>>);
 
-fn contents(server: &Server) -> BTreeMap<String, Description> {
+pub fn contents(server: &Server) -> BTreeMap<String, Description> {
     let mut client = server.connect();
     let mut contents = BTreeMap::new();
     for select in DATABASES {
@@ -119,6 +119,13 @@ fn the_peers_load_what_we_save_and_find_it_sound() {
             check_crossing(Launch::ours().args(options), strict);
         }
     }
+}
+
+#[test]
+#[ignore = "needs the peers"]
+fn redis_7_0_loads_version_10() {
+    let strict = Launch::peer(REDIS_7).args(&["--sanitize-dump-payload", "yes"]);
+    check_crossing(Launch::ours().args(&["--rdb-version", "10"]), strict);
 }
 
 #[test]

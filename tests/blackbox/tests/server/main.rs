@@ -1,5 +1,6 @@
 //! One server, through its sockets, files and signals.
 
+mod aof;
 mod blocking;
 mod clients;
 mod configuration;
