@@ -26,6 +26,7 @@ pub(crate) struct Breakdown {
     pub startup: usize,
     pub clients: usize,
     pub backlog: usize,
+    pub aof: usize,
     /// The tables of keys, and the indexes of those that expire.
     pub tables: usize,
     /// The pages that hold an allocation.
@@ -40,7 +41,7 @@ pub(crate) fn ratio(part: usize, whole: usize) -> f64 {
 impl Breakdown {
     /// All that is not keys and values.
     pub fn overhead(&self) -> usize {
-        self.startup + self.clients + self.backlog + self.tables
+        self.startup + self.clients + self.backlog + self.aof + self.tables
     }
 
     pub fn dataset(&self) -> usize {
@@ -90,6 +91,7 @@ impl Server {
             peak: self.stats.peak_memory,
             startup: self.stats.startup_memory,
             clients: self.clients.iter().map(|(handle, _)| self.client_memory(handle)).sum(),
+            aof: self.aof.buffer_bytes(),
             backlog: self.backlog_bytes(),
             tables: tables.map(|(keys, deadlines)| keys + deadlines).sum(),
             active: redoubt_allocator::active_bytes(),
@@ -109,6 +111,7 @@ fn stats(server: &mut Server, _: Handle, _: Args) -> Outcome {
         ("startup.allocated", memory.startup as i64),
         ("replication.backlog", memory.backlog as i64),
         ("clients.normal", memory.clients as i64),
+        ("aof.buffer", memory.aof as i64),
         ("overhead.db.hashtable.lut", memory.tables as i64),
         ("overhead.total", memory.overhead() as i64),
         ("keys.count", keys as i64),
