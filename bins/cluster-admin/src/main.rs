@@ -33,6 +33,9 @@ enum Command {
         /// Keep the data here, and resume the cluster that is here [default: a temporary folder]
         #[arg(long)]
         dir: Option<PathBuf>,
+        /// Run a primary, two replicas and three Sentinels instead, on six ports
+        #[arg(long)]
+        sentinel: bool,
     },
 }
 
@@ -53,7 +56,9 @@ async fn main() -> ExitCode {
             let login = password.map(|password| Credentials { user, password });
             create::run(&nodes, login.as_ref(), yes).await
         }
-        Command::Local { base_port, dir } => local::run(base_port, dir.as_deref()).await,
+        Command::Local { base_port, dir, sentinel } => {
+            local::run(base_port, dir.as_deref(), sentinel).await
+        }
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     let _ = writeln!(io::stderr(), "error: {error}");

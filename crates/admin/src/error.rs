@@ -37,6 +37,9 @@ pub enum Error {
     /// A local node's port cannot be listened on.
     #[error("port {0} is not free: {1}\nStop what uses it, or choose another --base-port.")]
     PortTaken(u16, io::Error),
+    /// This file of a local node was made for another port.
+    #[error("{0:?} is for other ports. Give the --base-port of the first run, or another --dir.")]
+    OtherPorts(PathBuf),
     /// A local node ended when it should not have.
     #[error("the node at {endpoint} {how}. The end of its log:{log}")]
     NodeEnded {

@@ -5,7 +5,7 @@ use std::net::TcpStream;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use redoubt_harness::{Connection, Frame, Launch, PATIENCE, Server};
+use redoubt_harness::{Connection, Frame, Launch, PATIENCE, Server, Signal};
 
 use crate::Result;
 use crate::machine::Cores;
@@ -21,7 +21,17 @@ pub struct Subject {
 impl Subject {
     /// Starts `program` with `save ""` and `flags`.
     pub fn start(program: &Path, flags: &[&str], cores: Cores) -> Result<Self> {
-        let mut server = cores.spawn_server(|| Launch::of(program.into()).args(flags).spawn())?;
+        Self::launch(Launch::of(program.into()).args(flags), program, cores)
+    }
+
+    /// Starts the same program on the same core, from a configuration file.
+    pub fn start_another(&self, conf: &str, flags: &[&str]) -> Result<Self> {
+        let launch = Launch::of(self.program.clone()).config_file(conf).args(flags);
+        Self::launch(launch, &self.program, self.cores)
+    }
+
+    fn launch(launch: Launch, program: &Path, cores: Cores) -> Result<Self> {
+        let mut server = cores.spawn_server(|| launch.spawn())?;
         wait_until("the server listens", || match server.exit_status() {
             Some(status) => Err(format!("it ended with {status}:\n{}", server.log()).into()),
             None => Ok(TcpStream::connect(server.address()).is_ok()),
@@ -35,6 +45,16 @@ impl Subject {
     /// The product and its version.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// The port for clients.
+    pub fn port(&self) -> u16 {
+        self.server.port()
+    }
+
+    /// Ends the process as a crash would.
+    pub fn kill(&self) {
+        self.server.signal(Signal::KILL);
     }
 
     /// A new connection, which sends without delay and does not wait for ever.

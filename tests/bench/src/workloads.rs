@@ -1,7 +1,7 @@
 //! The table of workloads. [`crate::load::request`] explains how their commands are written.
 
 use crate::Result;
-use crate::experiments::{EXPIRY, Experiment, HIT_RATE, MEMORY, SNAPSHOT, THROUGHPUT};
+use crate::experiments::{EXPIRY, Experiment, FAILOVER, HIT_RATE, MEMORY, SNAPSHOT, THROUGHPUT};
 use crate::load::Answer::{Done, Integer, Strings, Value, Values};
 use crate::load::Step;
 use crate::subject::{Subject, wait_until};
@@ -52,6 +52,8 @@ fn all() -> Vec<Workload> {
 
         evicting("hits-lru", "allkeys-lru", &["--maxmemory-policy", "allkeys-lru"]),
         evicting("hits-lfu", "allkeys-lfu", &["--maxmemory-policy", "allkeys-lfu"]),
+
+        row(&FAILOVER, "failover-kill", "kill -9 under Sentinel, down after 1 s", KEYS).scale(0.01).server(&["--repl-diskless-sync-delay", "0"], |_| Ok(())),
     ]
 }
 

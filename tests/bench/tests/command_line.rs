@@ -16,7 +16,15 @@ fn every_workload_gets_the_replies_that_it_expects() {
         bench(&[&servers[..], &["--rounds=1", "--seconds=0.1", "--keys=1000", "all"]].concat());
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let report = String::from_utf8(output.stdout).unwrap();
-    for part in ["## Throughput", "## Memory", "## Stalls", "| Redoubt ", "| Redis 8.2", "x** |"] {
+    for part in [
+        "## Throughput",
+        "## Memory",
+        "## Stalls",
+        "## Failover",
+        "| Redoubt ",
+        "| Redis 8.2",
+        "x** |",
+    ] {
         assert!(report.contains(part), "no {part:?} in:\n{report}");
     }
 }

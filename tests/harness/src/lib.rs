@@ -9,6 +9,7 @@ mod connection;
 pub mod peers;
 mod port;
 pub mod replication;
+pub mod sentinel;
 mod server;
 pub mod tls;
 

@@ -1,6 +1,7 @@
-//! `local`: runs a cluster on this machine until it is told to stop.
+//! `local`: runs a cluster, or servers under Sentinel, on this machine until it is told to stop.
 
 mod process;
+mod sentinel;
 
 use std::convert::Infallible;
 use std::future::poll_fn;
@@ -33,7 +34,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 /// Runs the cluster until a signal comes or a node ends, and then stops every node. Its files are
 /// kept in `folder`, or else in a temporary one. `base_port` is at most [`MAX_BASE_PORT`].
-pub async fn run(base_port: u16, folder: Option<&Path>) -> Result<(), Error> {
+pub async fn run(base_port: u16, folder: Option<&Path>, with_sentinel: bool) -> Result<(), Error> {
     let mut stop = Box::pin(stop_signal().map_err(Error::system("listen for signals"))?);
     let program = env::current_exe().and_then(|path| path.canonicalize());
     let program =
@@ -42,8 +43,10 @@ pub async fn run(base_port: u16, folder: Option<&Path>) -> Result<(), Error> {
         return Err(Error::NoServer(program));
     }
     let endpoint = |shard| Endpoint { host: HOST.into(), port: base_port + shard };
-    let endpoints: Vec<_> = (0..SHARDS).map(endpoint).collect();
-    for port in endpoints.iter().flat_map(|node| [node.port, node.port + BUS_PORT_OFFSET]) {
+    let endpoints: Vec<_> =
+        (0..if with_sentinel { sentinel::NODES } else { SHARDS }).map(endpoint).collect();
+    let bus_ports = endpoints.iter().filter(|_| !with_sentinel).map(|it| it.port + BUS_PORT_OFFSET);
+    for port in endpoints.iter().map(|node| node.port).chain(bus_ports) {
         TcpListener::bind((HOST, port)).map_err(|error| Error::PortTaken(port, error))?;
     }
     let temporary;
@@ -57,9 +60,14 @@ pub async fn run(base_port: u16, folder: Option<&Path>) -> Result<(), Error> {
     };
 
     let mut processes = Vec::new();
-    let started = endpoints.iter().zip(1..).try_for_each(|(endpoint, number)| {
-        let folder = folder.join(format!("node-{number}"));
-        Process::start(&program, endpoint.clone(), &folder).map(|process| processes.push(process))
+    let started = endpoints.iter().enumerate().try_for_each(|(index, endpoint)| {
+        let (name, args) = if with_sentinel {
+            sentinel::prepare(&endpoints, index, folder)?
+        } else {
+            (format!("node-{}", index + 1), vec!["--cluster-enabled".into(), "yes".into()])
+        };
+        Process::start(&program, &args, endpoint.clone(), &folder.join(name))
+            .map(|process| processes.push(process))
     });
     let mut outcome = started;
     if outcome.is_ok() {
@@ -68,7 +76,7 @@ pub async fn run(base_port: u16, folder: Option<&Path>) -> Result<(), Error> {
         let failure = tokio::select! {
             () = &mut stop => None,
             error = first_to_end(&mut processes) => Some(error),
-            Err(error) = serve(&endpoints, &ids, &files) => Some(error),
+            Err(error) = serve(&endpoints, &ids, &files, with_sentinel) => Some(error),
         };
         if let Some(error) = failure
             && timeout(SIGNAL_GRACE, stop).await.is_err()
@@ -86,11 +94,17 @@ async fn serve(
     endpoints: &[Endpoint],
     ids: &[Option<u32>],
     files: &str,
+    with_sentinel: bool,
 ) -> Result<Infallible, Error> {
     for (endpoint, id) in endpoints.iter().zip(ids) {
         while !is_ready(endpoint, *id).await.unwrap_or(false) {
             sleep(POLL_INTERVAL).await;
         }
+    }
+    if with_sentinel {
+        let layout = sentinel::await_ready(endpoints).await;
+        say(format_args!("{layout}\n{files}\nPress Ctrl-C to stop it."));
+        return std::future::pending().await;
     }
     let job = Job::prepare(endpoints, None).await?;
     let layout = job.layout();

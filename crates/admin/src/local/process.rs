@@ -24,7 +24,12 @@ pub(super) struct Process {
 }
 
 impl Process {
-    pub fn start(program: &Path, endpoint: Endpoint, folder: &Path) -> Result<Self, Error> {
+    pub fn start(
+        program: &Path,
+        args: &[String],
+        endpoint: Endpoint,
+        folder: &Path,
+    ) -> Result<Self, Error> {
         fs::create_dir_all(folder).map_err(Error::system(format!("create {folder:?}")))?;
         let log = folder.join("server.log");
         let open_log = || {
@@ -32,7 +37,8 @@ impl Process {
             file.map_err(Error::system(format!("write to {log:?}")))
         };
         let child = Command::new(program)
-            .args(["--cluster-enabled", "yes", "--bind", &endpoint.host])
+            .args(args)
+            .args(["--bind", &endpoint.host])
             .args(["--port", &endpoint.port.to_string()])
             .current_dir(folder)
             .stdin(Stdio::null())

@@ -1,6 +1,7 @@
 //! The kinds of measurement. Each turns a fresh server and a workload into one figure per column.
 
 mod expiry;
+mod failover;
 mod hit_rate;
 mod memory;
 mod snapshot;
@@ -9,6 +10,7 @@ mod throughput;
 use std::time::Duration;
 
 pub use expiry::EXPIRY;
+pub use failover::FAILOVER;
 pub use hit_rate::HIT_RATE;
 pub use memory::MEMORY;
 pub use snapshot::SNAPSHOT;

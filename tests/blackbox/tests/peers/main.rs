@@ -6,4 +6,5 @@ mod cluster;
 mod commands;
 mod rdb;
 mod rdb_streams_and_deadlines;
+mod sentinel;
 mod tls;
