@@ -4,6 +4,13 @@ use std::collections::VecDeque;
 
 use crate::{Guard, Offset, ReplId};
 
+/// The capability by which a replica that states a version of Valkey says that it also reads the
+/// snapshots of Redis 7.4. Other servers pass over capabilities that they do not know.
+pub const READS_RDB_12: &str = "rdb12";
+/// The newest Valkey whose snapshots are read here. Unless it is told, Valkey keeps to a format that
+/// has no deadlines for fields, and fails the sync if it holds any.
+const VALKEY_FORMAT: &str = "9.0.0";
+
 /// What the replica has to say.
 #[derive(Clone, Debug, Default)]
 pub struct Greeting {
@@ -92,7 +99,11 @@ impl Handshake {
             greeting
                 .address
                 .map(|address| (Asking::Option, words(&["REPLCONF", "ip-address", &address]))),
-            Some((Asking::Option, words(&["REPLCONF", "capa", "eof", "capa", "psync2"]))),
+            Some((
+                Asking::Option,
+                words(&["REPLCONF", "capa", "eof", "capa", "psync2", "capa", READS_RDB_12]),
+            )),
+            Some((Asking::Option, words(&["REPLCONF", "version", VALKEY_FORMAT]))),
             greeting.guard.map(|_| (Asking::Info, words(&["INFO"]))),
             Some((Asking::Psync, words(&psync[..if greeting.is_failover { 4 } else { 3 }]))),
         ];
@@ -114,6 +125,10 @@ impl Handshake {
                 Err(HandshakeError::Ping(format!("-{error}")))
             }
             (Asking::Auth, Err(error)) => Err(HandshakeError::Auth(format!("-{error}"))),
+            // Until its load is over, a primary cannot say whether it has data.
+            (Asking::Info, Ok(info)) if info.lines().any(|line| line == "loading:1") => {
+                Err(HandshakeError::NotReady("it is loading".into()))
+            }
             (Asking::Info, Ok(info))
                 if self.guard.is_some_and(|guard| guard.forbids_sync(info)) =>
             {
@@ -178,13 +193,25 @@ mod tests {
         };
         let (sent, outcome) = run(
             greeting,
-            &[Err("NOAUTH no"), Ok("OK"), Ok("OK"), Err("ERR unknown"), Ok("CONTINUE")],
+            &[Err("NOAUTH no"), Ok("OK"), Ok("OK"), Ok("OK"), Err("ERR unknown"), Ok("CONTINUE")],
         );
         assert_eq!(
-            [&sent[1][..], &sent[2], &sent[4]],
+            [&sent[1][..], &sent[2], &sent[5]],
             ["AUTH secret", "REPLCONF listening-port 7", &format!("PSYNC {id} 42")]
         );
         assert_eq!(outcome, Ok(Step::Continue(None)));
+    }
+
+    #[test]
+    fn a_primary_that_is_still_loading_is_not_judged() {
+        let guard = Some(Guard { id: ReplId::NONE, silence: None });
+        let outcome = |loading| {
+            let info = format!("role:master\r\nloading:{loading}\r\nmaster_started_empty:1\r\n");
+            let replies = [Err("NOAUTH no"), Ok("OK"), Ok("OK"), Ok("OK"), Ok(&*info)];
+            run(Greeting { guard, ..Greeting::default() }, &replies).1
+        };
+        assert!(matches!(outcome(1), Err(HandshakeError::NotReady(_))));
+        assert_eq!(outcome(0), Err(HandshakeError::PrimaryLostData));
     }
 
     #[test]
@@ -192,7 +219,7 @@ mod tests {
         for answer in ["CONTINUE", "FULLRESYNC short 0", &format!("FULLRESYNC {} -1", ReplId::NONE)]
         {
             let (_, outcome) =
-                run(Greeting::default(), &[Ok("PONG"), Ok("OK"), Ok("OK"), Ok(answer)]);
+                run(Greeting::default(), &[Ok("PONG"), Ok("OK"), Ok("OK"), Ok("OK"), Ok(answer)]);
             assert_eq!(outcome, Err(HandshakeError::Psync(answer.into())));
         }
     }

@@ -13,6 +13,6 @@ mod payload;
 
 pub use backlog::Backlog;
 pub use guard::Guard;
-pub use handshake::{Greeting, Handshake, HandshakeError, Step};
+pub use handshake::{Greeting, Handshake, HandshakeError, READS_RDB_12, Step};
 pub use history::{History, Offset, ReplId};
 pub use payload::Payload;

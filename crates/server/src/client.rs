@@ -115,8 +115,9 @@ pub(crate) struct Client {
     pub role: Role,
     /// What it has said with REPLCONF, until it becomes a replica.
     pub wishes: Option<Box<Wishes>>,
-    /// The place in the stream after its last write.
+    /// The places in the stream and in the append-only file after its last write.
     pub written_offset: Offset,
+    pub written_position: u64,
     pub wait: Option<Wait>,
     pub transaction: Option<Box<Transaction>>,
     pub watch: Watch,
@@ -154,6 +155,7 @@ impl Client {
             role: Role::Client,
             wishes: None,
             written_offset: 0,
+            written_position: 0,
             wait: None,
             transaction: None,
             watch: Watch::default(),

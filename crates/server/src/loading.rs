@@ -1,7 +1,7 @@
-//! Loading an RDB file on a side thread, while this one goes on answering.
+//! Loading a snapshot on a side thread, while this one goes on answering.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Read};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,7 +10,7 @@ use std::time::Duration;
 use redoubt_commands::table::Flags;
 use redoubt_commands::{Error, Outcome};
 use redoubt_keyspace::{ExpiryMode, Keyspace};
-use redoubt_persistence::rdb::{self, LoadError, LoadReport};
+use redoubt_persistence::rdb::{self, LoadError, LoadReport, UNKNOWN_SIZE};
 use redoubt_scripting::Policy;
 use tracing::info;
 
@@ -52,40 +52,60 @@ impl Drop for LoadingGuard {
     }
 }
 
-/// Replaces the data by that of `file`. After an error the data is as it was. If `is_async`, it is
-/// served meanwhile.
-pub(crate) async fn load_rdb(
-    shared: &Shared,
-    file: File,
-    is_async: bool,
-) -> Result<LoadReport, LoadError> {
+/// Replaces the data by that of `file`. After an error the data is as it was.
+pub(crate) async fn load_rdb(shared: &Shared, file: File) -> Result<LoadReport, LoadError> {
     let keyspace = shared.borrow().empty_keyspace();
-    load_by_way_of(shared, file, keyspace, is_async).await
+    load_file(shared, file, keyspace).await
 }
 
 /// Like [`load_rdb`], but keeps expired keys, which the commands after the base may need.
 pub(crate) async fn load_aof_base(shared: &Shared, file: File) -> Result<LoadReport, LoadError> {
     let mut keyspace = shared.borrow().empty_keyspace();
     keyspace.set_expiry_mode(ExpiryMode::Ignore);
-    load_by_way_of(shared, file, keyspace, false).await
+    load_file(shared, file, keyspace).await
+}
+
+/// Like [`load_rdb`], from bytes that are still arriving. The data is replaced only once `source`
+/// has ended without an error. If `is_async`, the old data is served meanwhile.
+pub(crate) async fn load_stream(
+    shared: &Shared,
+    source: impl Read + Send + 'static,
+    announced_size: Option<u64>,
+    is_async: bool,
+) -> Result<LoadReport, LoadError> {
+    let (_guard, progress) = LoadingGuard::begin(shared, announced_size.unwrap_or(0), is_async);
+    let keyspace = shared.borrow().empty_keyspace();
+    load_by_way_of(shared, Box::new(source), UNKNOWN_SIZE, keyspace, progress).await
+}
+
+async fn load_file(
+    shared: &Shared,
+    file: File,
+    keyspace: Keyspace,
+) -> Result<LoadReport, LoadError> {
+    let size = file.metadata().map_err(LoadError::Open)?.len();
+    let (_guard, progress) = LoadingGuard::begin(shared, size, false);
+    load_by_way_of(shared, Box::new(file), size, keyspace, progress).await
 }
 
 async fn load_by_way_of(
     shared: &Shared,
-    file: File,
+    mut source: Box<dyn Read + Send>,
+    size: u64,
     mut keyspace: Keyspace,
-    is_async: bool,
+    loaded_bytes: Arc<AtomicU64>,
 ) -> Result<LoadReport, LoadError> {
-    let size = file.metadata().map_err(LoadError::Open)?.len();
-    let (_guard, loaded_bytes) = LoadingGuard::begin(shared, size, is_async);
     let key_delay = shared.borrow().config.key_load_delay;
     let load = move || {
         let mut after_key = |offset| {
             loaded_bytes.store(offset, Relaxed);
             crate::snapshots::delay_per_key(key_delay);
         };
-        rdb::load_observed(file, size, &mut keyspace, &mut after_key)
-            .map(|report| (keyspace, report))
+        let report = rdb::load_observed(&mut source, size, &mut keyspace, &mut after_key)?;
+        if size == UNKNOWN_SIZE {
+            io::copy(&mut source, &mut io::sink()).map_err(LoadError::Open)?;
+        }
+        Ok((keyspace, report))
     };
     let (keyspace, report) = tokio::task::spawn_blocking(load)
         .await
@@ -169,6 +189,9 @@ impl Server {
         report.field("loading_start_time", self.clock.unix().saturating_sub(elapsed).as_secs());
         report.field("loading_total_bytes", loading.total_bytes);
         report.field("loading_loaded_bytes", loaded);
+        if loading.total_bytes == 0 {
+            return;
+        }
         report.decimal(
             "loading_loaded_perc",
             100.0 * loaded as f64 / loading.total_bytes.max(1) as f64,

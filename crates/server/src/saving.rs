@@ -208,11 +208,17 @@ impl Server {
         }
     }
 
+    /// Whether a save has failed, and the options ask that writes stop then.
+    pub fn is_unable_to_save(&self) -> bool {
+        self.saving.has_failed()
+            && self.config.stop_writes_on_bgsave_error
+            && !self.config.save.is_empty()
+    }
+
     /// Refuses writes, and PING so that monitoring notices, if the options say so.
     #[cold]
     pub fn admit_while_unable_to_save(&self, command: &Command, flags: Flags) -> Outcome {
-        let is_guarded = self.config.stop_writes_on_bgsave_error && !self.config.save.is_empty();
-        if is_guarded && (flags.contains(Flags::WRITE) || command.name == "ping") {
+        if self.is_unable_to_save() && (flags.contains(Flags::WRITE) || command.name == "ping") {
             return Err(Error::coded(UNABLE_TO_SAVE));
         }
         Ok(())

@@ -7,7 +7,7 @@
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicUsize};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -42,6 +42,8 @@ pub(crate) type Completion = Box<dyn FnOnce(&mut Server, io::Result<()>)>;
 struct Progress {
     queued_bytes: AtomicUsize,
     keys_written: AtomicUsize,
+    /// The present `rdb-key-save-delay`, in microseconds.
+    key_delay: AtomicI64,
     is_cancelled: AtomicBool,
     has_returned: AtomicBool,
 }
@@ -51,8 +53,6 @@ pub(crate) struct Feed {
     batches: Receiver<(Batch, bool)>,
     progress: Arc<Progress>,
     background: Arc<Notify>,
-    /// `rdb-key-save-delay`, in microseconds.
-    key_delay: i64,
 }
 
 impl Feed {
@@ -65,7 +65,7 @@ impl Feed {
         loop {
             let (batch, is_last) = self.batches.recv().map_err(|_| cancelled())?;
             for record in batch.records() {
-                delay_per_key(self.key_delay);
+                delay_per_key(self.progress.key_delay.load(Relaxed));
                 if self.progress.is_cancelled.load(Relaxed) {
                     return Err(cancelled());
                 }
@@ -159,12 +159,9 @@ impl Server {
         self.snapshots.is_walking = true;
         self.background.notify_one();
         let ((queue, batches), progress) = (mpsc::channel(), Arc::<Progress>::default());
-        let mut feed = Feed {
-            batches,
-            progress: progress.clone(),
-            background: self.background.clone(),
-            key_delay: self.config.rdb_key_save_delay,
-        };
+        progress.key_delay.store(self.config.rdb_key_save_delay, Relaxed);
+        let mut feed =
+            Feed { batches, progress: progress.clone(), background: self.background.clone() };
         let writer = thread::Builder::new().name("snapshot".into()).spawn(move || {
             let outcome = write(&mut feed);
             drop(feed.batches);
@@ -191,6 +188,12 @@ impl Server {
 
     /// Does one slice of the snapshot's work, if it has any.
     pub fn snapshot_slice(&mut self) {
+        let delay = self.config.rdb_key_save_delay;
+        if let Some(job) = &self.snapshots.job
+            && job.progress.key_delay.swap(delay, Relaxed) != delay
+        {
+            job.writer.thread().unpark();
+        }
         if let Some(job) = self.snapshots.job.take_if(|job| job.progress.has_returned.load(Relaxed))
         {
             self.keyspace.abandon_snapshot();

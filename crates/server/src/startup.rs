@@ -155,7 +155,7 @@ async fn load_rdb_file(shared: &Shared) -> Result<(), StartError> {
         opened => opened.map_err(failure)?,
     };
 
-    let report = loading::load_rdb(shared, file, false).await.map_err(failure)?;
+    let report = loading::load_rdb(shared, file).await.map_err(failure)?;
     shared.borrow_mut().resume_from(&report);
     info!("DB loaded from disk: {:.3} seconds", shared.borrow().clock.since(start).as_secs_f64());
     Ok(())

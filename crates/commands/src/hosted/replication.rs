@@ -28,5 +28,7 @@ pub(crate) fn waiting_rows() -> Vec<Command> {
     vec![
         hosted("wait", 3).flags(F::BLOCKING).tips(TIPS)
             .docs("3.0.0", "numreplicas timeout", "Wait until some replicas have this connection's writes."),
+        hosted("waitaof", 4).flags(F::BLOCKING).tips(TIPS)
+            .docs("7.2.0", "numlocal numreplicas timeout", "Wait until this connection's writes are on disk, here and on some replicas."),
     ]
 }

@@ -36,7 +36,7 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         replica_ignore_maxmemory | "slave-ignore-maxmemory": bool =
             "yes", YesNo, MUTABLE, EFFECTIVE;
         /// Keep applying the primary's writes when the disk fails.
-        replica_ignore_disk_write_errors: bool = "no", YesNo, MUTABLE, NoEffect("A replica always goes on applying the stream, and logs its disk errors.");
+        replica_ignore_disk_write_errors: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// What happens when a replicated or replayed command fails.
         propagation_error_behavior: PropagationErrorBehavior =
             "ignore", OneOf, MUTABLE, EFFECTIVE;

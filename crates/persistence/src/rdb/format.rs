@@ -8,6 +8,8 @@ pub(super) const HEADER: &[u8; 9] = b"REDIS0011";
 pub(super) const HEADER_FOR_REDIS_7_0: &[u8; 9] = b"REDIS0010";
 /// What is written if a field of a hash has a deadline: version 12, of Redis 7.4.
 pub(super) const HEADER_FOR_FIELD_DEADLINES: &[u8; 9] = b"REDIS0012";
+/// What is written in that case for Valkey 9, which does not read version 12.
+pub(super) const HEADER_FOR_VALKEY: &[u8; 9] = b"VALKEY080";
 pub(super) const NEWEST_REDIS_VERSION: u32 = 12;
 /// Valkey 9 numbers its own versions from here.
 pub(super) const VALKEY_VERSION: u32 = 80;

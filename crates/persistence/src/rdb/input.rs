@@ -13,6 +13,9 @@ use super::lzf;
 /// Small enough to stay in the processor's cache between the read, the parse and the checksum.
 const BUFFER_BYTES: usize = 128 * 1024;
 
+/// The size of a source that is still arriving. Memory is then taken only for bytes that have come.
+pub const UNKNOWN_SIZE: u64 = u64::MAX;
+
 pub(super) struct Input<'a> {
     source: &'a mut dyn Read,
     /// How many bytes the source holds.
@@ -35,6 +38,10 @@ impl<'a> Input<'a> {
     /// How many bytes have been read.
     pub(super) fn offset(&self) -> u64 {
         self.passed + self.start as u64
+    }
+
+    pub(super) fn has_known_size(&self) -> bool {
+        self.size != UNKNOWN_SIZE
     }
 
     pub(super) fn remaining(&self) -> u64 {
@@ -142,9 +149,13 @@ impl<'a> Input<'a> {
     }
 
     fn append(&mut self, mut len: usize, output: &mut Vec<u8>) -> Result<()> {
-        output.try_reserve_exact(len).map_err(io::Error::from)?;
         while len > 0 {
             let step = len.min((self.end - self.start).max(1));
+            if output.capacity() - output.len() < step {
+                let earned =
+                    if self.has_known_size() { len } else { output.len().max(BUFFER_BYTES) };
+                output.try_reserve_exact(len.min(earned)).map_err(io::Error::from)?;
+            }
             output.extend_from_slice(self.take(step)?);
             len -= step;
         }
@@ -174,6 +185,14 @@ impl<'a> Input<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_length_in_a_stream_takes_no_memory_before_its_bytes_have_come() {
+        let bytes = [&[prefix::LENGTH_64][..], &(1u64 << 40).to_be_bytes(), &[7; 300_000]].concat();
+        let (mut source, mut string) = (&bytes[..], Vec::new());
+        assert!(Input::new(&mut source, UNKNOWN_SIZE).string(&mut string).is_err());
+        assert!(string.len() == 300_000 && string.capacity() <= 600_000);
+    }
 
     #[test]
     fn the_checksum_is_the_crc_64_of_redis_however_the_bytes_arrive() {

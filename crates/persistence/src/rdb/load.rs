@@ -20,6 +20,8 @@ const BATCH: usize = 16;
 /// A file earns room in the tables for one key per this many of its bytes, whatever counts it
 /// states. That keeps a damaged count from taking more memory than the file's own size.
 const FILE_BYTES_PER_RESERVED_KEY: u64 = 16;
+/// The keys that a source of unknown size gets room for on its word alone.
+const KEYS_RESERVED_ON_TRUST: u64 = 1 << 20;
 /// The length of the mark that ends a transfer, which `redis-cli --rdb -` leaves in its output.
 const TRANSFER_MARK_BYTES: u64 = 40;
 
@@ -138,7 +140,10 @@ struct Loader<'a> {
 impl<'a> Loader<'a> {
     fn new(input: Input<'a>, keyspace: &'a mut Keyspace) -> Self {
         Self {
-            reservable_keys: input.remaining() / FILE_BYTES_PER_RESERVED_KEY,
+            reservable_keys: match input.has_known_size() {
+                true => input.remaining() / FILE_BYTES_PER_RESERVED_KEY,
+                false => KEYS_RESERVED_ON_TRUST,
+            },
             input,
             decoder: Decoder::new(keyspace.settings().limits),
             keyspace,
@@ -315,6 +320,8 @@ impl<'a> Loader<'a> {
         let stored = if has_checksum { u64::from_le_bytes(self.input.array()?) } else { 0 };
         self.report.len = self.input.offset();
         match stored {
+            // Whoever reads a stream knows where it ends.
+            0 if !self.input.has_known_size() => Ok(()),
             // Without a checksum, only the size tells the real end from a damaged byte.
             0 if matches!(self.input.remaining(), 0 | TRANSFER_MARK_BYTES) => Ok(()),
             0 if matches!(self.input.peek()?, b'*' | b'#') => Ok(()),

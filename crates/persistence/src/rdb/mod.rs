@@ -27,5 +27,6 @@ mod timed_hash;
 
 pub use encode::serialized_len;
 pub use error::{Cause, LoadError, Unsupported};
+pub use input::UNKNOWN_SIZE;
 pub use load::{LoadReport, load, load_file, load_observed, open, scan};
 pub use save::{Preamble, SaveOptions, Writer, save, save_file};

@@ -5,11 +5,13 @@ use std::path::Path;
 
 use redoubt_datastructures::element::Element;
 use redoubt_keyspace::snapshot::Record;
-use redoubt_keyspace::{AccessPolicy, Keyspace};
+use redoubt_keyspace::{AccessPolicy, Keyspace, ValueRef};
 
-use super::encode;
-use super::format::{HEADER, HEADER_FOR_FIELD_DEADLINES, HEADER_FOR_REDIS_7_0, opcode};
+use super::format::{
+    HEADER, HEADER_FOR_FIELD_DEADLINES, HEADER_FOR_REDIS_7_0, HEADER_FOR_VALKEY, opcode, tag,
+};
 use super::output::Output;
+use super::{encode, timed_hash};
 use crate::atomic_file;
 
 /// How a snapshot is written.
@@ -36,6 +38,8 @@ pub struct Preamble {
     now: i64,
     access_policy: AccessPolicy,
     has_field_deadlines: bool,
+    /// Whether the deadlines of fields are written in Valkey's form rather than in that of Redis.
+    pub is_for_valkey: bool,
     /// Each database that has keys: its number, its keys, and those with a deadline.
     sizes: Vec<[usize; 3]>,
     /// Further named values for the header.
@@ -54,6 +58,7 @@ impl Preamble {
             now: keyspace.now(),
             access_policy: keyspace.settings().access_policy,
             has_field_deadlines: keyspace.has_field_deadlines(),
+            is_for_valkey: false,
             sizes: databases
                 .map(|(index, database)| [index, database.len(), database.expiring_len()])
                 .collect(),
@@ -101,7 +106,9 @@ impl<'a> Writer<'a> {
     /// Writes the header.
     pub fn start(sink: &'a mut dyn Write, preamble: Preamble) -> io::Result<Self> {
         let mut output = Output::new(sink, preamble.options.compression);
-        output.bytes(if preamble.has_field_deadlines {
+        output.bytes(if preamble.has_field_deadlines && preamble.is_for_valkey {
+            HEADER_FOR_VALKEY
+        } else if preamble.has_field_deadlines {
             HEADER_FOR_FIELD_DEADLINES
         } else if preamble.is_version_10() {
             HEADER_FOR_REDIS_7_0
@@ -145,6 +152,14 @@ impl<'a> Writer<'a> {
         }
         if self.preamble.is_version_10() {
             return encode::key_in_version_10(output, record.key, record.value);
+        }
+        if self.preamble.is_for_valkey
+            && let ValueRef::Hash(hash) = record.value
+            && hash.earliest_deadline().is_some()
+        {
+            output.byte(tag::VALKEY_TIMED_HASH)?;
+            output.element(record.key.into())?;
+            return timed_hash::write_valkey(output, hash);
         }
         output.byte(encode::tag(record.value))?;
         output.element(record.key.into())?;

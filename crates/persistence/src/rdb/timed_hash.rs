@@ -26,6 +26,17 @@ pub(super) fn write(output: &mut Output<'_>, hash: &Hash, earliest: Deadline) ->
     })
 }
 
+/// The form that [`read_valkey`] reads.
+pub(super) fn write_valkey(output: &mut Output<'_>, hash: &Hash) -> io::Result<()> {
+    output.count(hash.len())?;
+    hash.iter().try_for_each(|(field, value)| {
+        let deadline = field.with_bytes(|field| hash.deadline(field));
+        output.element(field)?;
+        output.element(value)?;
+        output.bytes(&deadline.map_or(-1, |at| at.0).to_le_bytes())
+    })
+}
+
 /// Reads any of Redis's four forms.
 pub(super) fn read(input: &mut Input<'_>, tag: u8, limits: &Limits) -> Result<Hash> {
     let earliest = if tag >= tag::TIMED_HASH { u64::from_le_bytes(input.array()?) } else { 1 };

@@ -78,18 +78,9 @@ impl Server {
         self.aof.position
     }
 
-    /// How far the log is on disk.
-    pub fn aof_synced(&self) -> u64 {
-        self.aof.synced
-    }
-
-    /// Called whenever [`Self::aof_synced`] has advanced, outside any request.
-    fn on_aof_synced(&mut self) {
-        tracing::trace!(
-            "The AOF is on disk up to {} of {}",
-            self.aof_synced(),
-            self.aof_position()
-        );
+    /// How far the log is on disk, if there is one that leads up to the data.
+    pub fn aof_synced(&self) -> Option<u64> {
+        (self.aof.state == State::On).then_some(self.aof.synced)
     }
 
     /// Closes the log and keeps it closed until [`Self::restart_aof`]. It waits for the disk.

@@ -53,6 +53,7 @@ const SUBCOMMANDS: &[Row] = &[
     Row("PROTOCOL <type>", 1..=1, protocol::sample, "Reply with a sample of a RESP type."),
     Row("QUICKLIST-PACKED-THRESHOLD <size>", 1..=1, accept, NO_EFFECT),
     Row("RELOAD [NOSAVE] [NOFLUSH] [MERGE]", 0..=MANY, data::reload, "Save the RDB file, empty the databases and load it. With MERGE, its keys replace those that are there."),
+    Row("REPLICATE <command> [<arg> ...]", 1..=MANY, process::replicate, "Send a command to the replicas without running it here."),
     Row("REPLYBUFFER <setting> <value>", 2..=2, accept, NO_EFFECT),
     Row("SEGFAULT", 0..=0, process::crash, "The same as PANIC."),
     Row("SET-ACTIVE-EXPIRE <0|1>", 1..=1, process::set_active_expire, "With 0, remove expired keys only when they are accessed."),

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use redoubt_commands::{Args, Error, Outcome};
+use redoubt_commands::{Args, Error, Outcome, Readers};
 use tracing::{error, warn};
 
 use crate::clients::Handle;
@@ -57,6 +57,12 @@ pub(super) fn rewrite_config(server: &mut Server, _: Handle, _: Args) -> Outcome
         .config
         .rewrite_in_full(path)
         .map_err(|error| Error::message(format_args!("Rewriting config file: {error}")))?;
+    server.reply.ok();
+    Ok(())
+}
+
+pub(super) fn replicate(server: &mut Server, _: Handle, args: Args) -> Outcome {
+    server.effect_log.add(Readers::REPLICAS, None, args.rest());
     server.reply.ok();
     Ok(())
 }

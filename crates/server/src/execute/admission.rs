@@ -56,6 +56,11 @@ impl Server {
         }
         if !client.is_primary() {
             self.admit_by_state(handle, command, args, flags)?;
+        } else if (self.aof.has_failed() || self.saving.has_failed())
+            && flags.contains(Flags::WRITE)
+            && !self.admit_stream_despite_disk(handle)
+        {
+            return Ok(Admission::Postpone);
         }
         if !self.pauses.is_empty()
             && self.clients[handle].replica().is_none()

@@ -135,9 +135,12 @@ impl Server {
     /// Closes the open unit of effects, which a client's command has made.
     #[inline]
     pub fn commit_effects_of(&mut self, handle: Handle, atomic: bool) {
-        let before = self.replication.offset();
+        let (offset, position) = (self.replication.offset(), self.aof_position());
         self.commit_effects(atomic);
-        if self.replication.offset() > before {
+        if self.aof_position() > position {
+            self.clients[handle].written_position = self.aof_position();
+        }
+        if self.replication.offset() > offset {
             self.clients[handle].written_offset = self.replication.offset();
         }
     }

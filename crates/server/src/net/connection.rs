@@ -27,6 +27,9 @@ const FULL_READ: usize = 16 * 1024;
 /// The most unread input that a client may have before it has authenticated.
 const MAX_INPUT_BEFORE_AUTH: usize = 1 << 20;
 
+/// The most of its primary's stream that a replica takes while it cannot apply any.
+const MAX_HELD_STREAM: usize = 64 << 20;
+
 /// How a turn ends, other than by waiting for the socket.
 enum Turn {
     /// There is more to do, once the others have had theirs.
@@ -120,6 +123,14 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         server: &mut Server,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<usize>> {
+        let client = &server.clients[self.handle];
+        // A primary is never dropped for sending too much, so one that has to wait is not read from.
+        if client.is_primary()
+            && client.wait.is_some()
+            && self.input.pending().len() > MAX_HELD_STREAM
+        {
+            return Poll::Pending;
+        }
         let received = std::task::ready!(self.input.poll_read(
             &mut self.stream,
             &mut server.scratch,
@@ -232,12 +243,22 @@ pub(crate) fn has_hung_up(fd: RawFd) -> bool {
 }
 
 /// Lets the system gather small writes to an open connection into fewer packets.
+pub(crate) fn delay_small_packets(fd: RawFd) {
+    with_socket(fd, |socket| socket.set_tcp_nodelay(false));
+}
+
+/// Tells the other end of an open connection at once that it is over.
+pub(crate) fn hang_up(fd: RawFd) {
+    with_socket(fd, |socket| socket.shutdown(std::net::Shutdown::Both));
+}
+
+/// A failure is left for the connection's task to find.
 #[expect(
     unsafe_code,
     reason = "the socket belongs to its connection's task, so only its number is at hand"
 )]
-pub(crate) fn delay_small_packets(fd: RawFd) {
-    // SAFETY: the descriptor is that of the client being served, and so is open.
+fn with_socket(fd: RawFd, change: impl FnOnce(socket2::SockRef<'_>) -> io::Result<()>) {
+    // SAFETY: the descriptor is that of a client whose task has not ended, and so is open.
     let socket = unsafe { std::os::fd::BorrowedFd::borrow_raw(fd) };
-    let _ = socket2::SockRef::from(&socket).set_tcp_nodelay(false);
+    let _ = change((&socket).into());
 }

@@ -9,7 +9,7 @@ mod output;
 mod tls;
 
 pub(crate) use accept::accept_connections;
-pub(crate) use connection::{delay_small_packets, has_hung_up, serve};
+pub(crate) use connection::{delay_small_packets, hang_up, has_hung_up, serve};
 pub(crate) use input::Scratch;
 pub(crate) use listeners::{Listeners, bind_all};
 pub(crate) use outbound::{Outbound, dial};

@@ -4,21 +4,33 @@ use redoubt_commands::{Args, Error, Outcome, timeout_in_millis};
 use redoubt_protocol::Reply;
 use redoubt_replication::Offset;
 
-use super::replicas::Stage;
+use super::replicas::{Replica, Stage};
 use crate::clients::Handle;
 use crate::hosted::Bindings;
 use crate::server::Server;
 use crate::waiting::{Cause, Wait};
 
-pub(super) const BINDINGS: Bindings = &[("wait", wait)];
+pub(super) const BINDINGS: Bindings = &[("wait", wait), ("waitaof", waitaof)];
 
 const GETACK: &[u8] = b"*3\r\n$8\r\nREPLCONF\r\n$6\r\nGETACK\r\n$1\r\n*\r\n";
 
-/// What a client in WAIT waits for.
+const NO_LOG: Error =
+    Error::Invalid("WAITAOF cannot be used when numlocal is set but appendonly is disabled.");
+
+/// What a client in WAIT or WAITAOF waits for.
 #[derive(Clone, Copy)]
 pub(crate) struct AckWait {
     offset: Offset,
     replicas: usize,
+    /// For WAITAOF.
+    disk: Option<DiskWait>,
+}
+
+#[derive(Clone, Copy)]
+struct DiskWait {
+    /// The position in this server's log, and whether that has to be on disk too.
+    position: u64,
+    is_needed: bool,
 }
 
 impl Server {
@@ -26,7 +38,7 @@ impl Server {
         let Some(replica) = self.clients[handle].replica_mut() else { return };
         (replica.acked, replica.acked_synced) =
             (replica.acked.max(applied), replica.acked_synced.max(synced));
-        replica.last_heard = self.clock.now();
+        (replica.has_acked, replica.last_heard) = (true, self.clock.now());
         if replica.stage == Stage::Confirming {
             replica.stage = Stage::Online;
         }
@@ -52,19 +64,60 @@ impl Server {
     }
 
     fn count_acks(&self, wait: AckWait) -> usize {
-        self.replicas()
-            .filter(|(_, replica)| replica.is_online() && replica.acked >= wait.offset)
-            .count()
+        let has_it = |replica: &Replica| match wait.disk {
+            None => replica.has_acked && replica.acked >= wait.offset,
+            Some(_) => replica.acked_synced >= Some(wait.offset),
+        };
+        self.replicas().filter(|(_, replica)| replica.is_online() && has_it(replica)).count()
+    }
+
+    fn is_on_disk(&self, wait: DiskWait) -> bool {
+        self.aof_synced() >= Some(wait.position)
     }
 
     fn is_acknowledged(&self, wait: AckWait) -> bool {
         self.count_acks(wait) >= wait.replicas
+            && wait.disk.is_none_or(|disk| !disk.is_needed || self.is_on_disk(disk))
     }
 
     /// What a waiting client is told, whether it has got what it wanted or not.
     pub fn ack_reply(&self, wait: AckWait) -> impl FnOnce(&mut Reply) + use<> {
-        let replicas = self.count_acks(wait);
-        move |reply| reply.count(replicas)
+        let (replicas, is_on_disk) =
+            (self.count_acks(wait), wait.disk.map(|disk| self.is_on_disk(disk)));
+        move |reply| {
+            if let Some(is_on_disk) = is_on_disk {
+                reply.array(2);
+                reply.count(is_on_disk.into());
+            }
+            reply.count(replicas);
+        }
+    }
+
+    /// Ends the waits for this server's disk once there is no log to wait for.
+    pub(super) fn fail_waits_for_no_log(&mut self) {
+        if self.config.appendonly {
+            return;
+        }
+        let needs_log = |&handle: &Handle| {
+            matches!(
+                self.clients[handle].wait,
+                Some(Wait {
+                    cause: Cause::Acks(AckWait {
+                        disk: Some(DiskWait { is_needed: true, .. }),
+                        ..
+                    }),
+                    ..
+                })
+            )
+        };
+        let failed: Vec<Handle> =
+            self.replication.waiting.iter().copied().filter(needs_log).collect();
+        failed.into_iter().for_each(|handle| self.give_up_waiting(handle, Some(&NO_LOG)));
+    }
+
+    /// The place in the stream after a client's last write. A full sync since may have moved the end back.
+    fn written_offset(&self, client: Handle) -> Offset {
+        self.clients[client].written_offset.min(self.replication.offset())
     }
 
     pub fn release_ack_waiters(&mut self) {
@@ -102,8 +155,26 @@ fn wait(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
         ));
     }
     let wait = AckWait {
-        offset: server.clients[client].written_offset,
+        offset: server.written_offset(client),
         replicas: args.integer()?.max(0) as usize,
+        disk: None,
     };
+    server.wait_for_acks(client, wait, args.bytes()?)
+}
+
+fn waitaof(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
+    let is_needed = args.integer_in(0..=1)? == 1;
+    let replicas = usize::try_from(args.integer()?)
+        .map_err(|_| Error::Invalid("value is out of range, must be positive"))?;
+    if server.replication.is_replica() {
+        return Err(Error::Invalid(
+            "WAITAOF cannot be used with replica instances. Please also note that writes to replicas are just local and are not propagated.",
+        ));
+    }
+    if is_needed && !server.config.appendonly {
+        return Err(NO_LOG);
+    }
+    let disk = Some(DiskWait { position: server.clients[client].written_position, is_needed });
+    let wait = AckWait { offset: server.written_offset(client), replicas, disk };
     server.wait_for_acks(client, wait, args.bytes()?)
 }

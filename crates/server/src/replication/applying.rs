@@ -5,7 +5,6 @@ use std::time::Duration;
 use redoubt_commands::Error;
 use redoubt_commands::table::Command;
 use redoubt_config::PropagationErrorBehavior;
-use redoubt_keyspace::ExpiryMode;
 use redoubt_protocol::encode_command;
 use tracing::{info, warn};
 
@@ -15,8 +14,6 @@ use crate::clients::Handle;
 use crate::server::Server;
 
 const ACK_PERIOD: Duration = Duration::from_secs(1);
-/// The most keys of its own that a writable replica removes in one tick.
-const OWN_KEYS_PER_TICK: usize = 2000;
 
 impl Server {
     /// Makes a connection that has been brought up to date the source of the stream.
@@ -35,6 +32,8 @@ impl Server {
 
     pub(super) fn lose_primary(&mut self, handle: Handle) {
         info!("Connection with master lost.");
+        // Its task may not run for a while, and until then the primary would count this replica.
+        crate::net::hang_up(self.clients[handle].origin.fd);
         if let Some(upstream) = &mut self.replication.upstream {
             let client = &self.clients[handle];
             (upstream.link, upstream.db, upstream.unapplied) =
@@ -56,10 +55,23 @@ impl Server {
             return upstream.unapplied.extend_from_slice(request);
         }
         let earlier = std::mem::take(&mut upstream.unapplied);
+        let owes_ack = std::mem::take(&mut upstream.owes_ack);
         if !earlier.is_empty() {
             self.stream_bytes(&earlier);
         }
         self.stream_bytes(request);
+        if owes_ack {
+            self.send_ack();
+        }
+    }
+
+    /// Answers GETACK. The answer covers the question too, so that a primary which waits for the
+    /// whole stream to be acknowledged need not wait for the next periodic one.
+    pub(super) fn ack_after_request(&mut self, asker: Handle) {
+        match &mut self.replication.upstream {
+            Some(upstream) if upstream.link == Some(asker) => upstream.owes_ack = true,
+            _ => self.send_ack(),
+        }
     }
 
     /// A command of the primary's has failed here, so the two may no longer have the same data.
@@ -67,9 +79,12 @@ impl Server {
     pub fn note_divergence(&mut self, command: Option<&Command>, error: &Error) {
         self.stats.replication.unexpected_errors += 1;
         let (name, error) = (command.map_or("<unknown>", |command| command.name), error.text());
+        // An error can quote its command's arguments, and its code alone never does.
+        let code = error.split(|&byte| byte == b' ').next().unwrap_or_default();
+        let error = if self.config.hide_user_data_from_log { code } else { &error };
         warn!(
             "== CRITICAL == This replica is sending an error to its master: '{}' after processing the command '{name}'",
-            String::from_utf8_lossy(&error)
+            String::from_utf8_lossy(error)
         );
         let must_stop = match self.config.propagation_error_behavior {
             PropagationErrorBehavior::Ignore => false,
@@ -84,14 +99,19 @@ impl Server {
 
     /// Tells the primary how far this replica has got, if the link is up.
     pub fn send_ack(&mut self) {
-        let (offset, now) = (self.replication.offset().to_string(), self.clock.now());
         let Some(upstream) = &mut self.replication.upstream else { return };
-        upstream.last_ack = now;
-        if let Some(link) = upstream.link {
-            let mut ack = Vec::new();
-            encode_command(&mut ack, &["REPLCONF", "ACK", &offset]);
-            self.deliver(link, &ack);
+        upstream.last_ack = self.clock.now();
+        let Some(link) = upstream.link else { return };
+        let applied = self.replication.offset().to_string();
+        let mut ack = Vec::new();
+        match self.offset_on_disk() {
+            Some(synced) => encode_command(
+                &mut ack,
+                &["REPLCONF", "ACK", &applied, "FACK", &synced.to_string()],
+            ),
+            None => encode_command(&mut ack, &["REPLCONF", "ACK", &applied]),
         }
+        self.deliver(link, &ack);
     }
 
     pub(super) fn check_primary(&mut self) {
@@ -113,36 +133,5 @@ impl Server {
         } else if self.clock.since(last_ack) >= ACK_PERIOD {
             self.send_ack();
         }
-    }
-
-    /// Whether clients can give keys deadlines that the primary does not know of.
-    pub fn is_writable_replica(&self) -> bool {
-        self.replication.is_replica() && !self.config.replica_read_only
-    }
-
-    /// Notes a deadline that a client of a writable replica has set.
-    pub fn note_own_deadline(&mut self, db: usize, key: &[u8]) {
-        if let Some(deadline) =
-            self.keyspace.databases()[db].get(key).and_then(|entry| entry.deadline())
-        {
-            self.replication.own_expiring.insert((deadline.0, db, key.to_vec()));
-        }
-    }
-
-    pub(super) fn expire_own_keys(&mut self) {
-        if self.replication.own_expiring.is_empty() || !self.pauses.is_empty() {
-            return;
-        }
-        let (now, mode) = (self.keyspace.now(), self.keyspace.set_expiry_mode(ExpiryMode::Remove));
-        for (_, db, key) in self
-            .replication
-            .own_expiring
-            .extract_if(..(now, 0, Vec::new()), |_| true)
-            .take(OWN_KEYS_PER_TICK)
-        {
-            self.keyspace.db(db).remove_if_expired(&key);
-        }
-        self.keyspace.set_expiry_mode(mode);
-        self.finish_background_work();
     }
 }

@@ -3,7 +3,7 @@
 use redoubt_commands::{Args, Error, Outcome};
 use redoubt_config::Primary;
 use redoubt_datastructures::number::parse_i64;
-use redoubt_replication::{Offset, ReplId};
+use redoubt_replication::{Offset, READS_RDB_12, ReplId};
 use tracing::info;
 
 use super::roles::Cause;
@@ -163,7 +163,7 @@ fn replconf(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
                 return Ok(());
             }
             b"getack" => {
-                server.send_ack();
+                server.ack_after_request(client);
                 return Ok(());
             }
             _ => {}
@@ -177,7 +177,15 @@ fn replconf(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
                         "REPLCONF ip-address is not a host name or address",
                     ))?)
             }
-            b"capa" => wishes.takes_marked_payload |= args.bytes()?.eq_ignore_ascii_case(b"eof"),
+            b"capa" => {
+                let capability = args.bytes()?;
+                wishes.takes_marked_payload |= capability.eq_ignore_ascii_case(b"eof");
+                wishes.reads_rdb_12 |= capability.eq_ignore_ascii_case(READS_RDB_12.as_bytes());
+            }
+            b"version" => {
+                let major = args.bytes()?.split(|&byte| byte == b'.').next().and_then(parse_i64);
+                wishes.reads_valkey_9 = major.is_some_and(|major| major >= 9);
+            }
             b"rdb-only" => wishes.snapshot_only = args.integer_in(0..=1)? == 1,
             b"rdb-filter-only" => match args.bytes()? {
                 b"" | b"functions" => wishes.functions_only = true,

@@ -54,7 +54,13 @@ impl Server {
             (Some((_, replica)), _) => {
                 Primary { host: replica.host.clone(), port: replica.wishes.port }
             }
-            (None, Some(target)) if is_late && failover.force => target.clone(),
+            (None, Some(target)) if is_late && failover.force => {
+                info!(
+                    "FAILOVER to {}:{} time out exceeded, failing over.",
+                    target.host, target.port
+                );
+                target.clone()
+            }
             (None, _) if is_late => {
                 return self.end_failover_early("Replica never caught up before timeout");
             }

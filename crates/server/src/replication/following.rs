@@ -2,27 +2,20 @@
 //! the server as a client. When that ends, it starts over.
 
 use std::cell::RefMut;
-use std::fs::File;
 use std::future::Future;
-use std::io::{self, Seek, Write};
+use std::io;
 use std::time::Duration;
 
-use redoubt_config::{DisklessLoad, Protection};
-use redoubt_keyspace::Freeing;
-use redoubt_persistence::atomic_file::Replacement;
-use redoubt_persistence::rdb::LoadReport;
+use redoubt_config::Protection;
 use redoubt_protocol::{Frame, FrameCodec, encode_command};
 use redoubt_pubsub::Kind;
-use redoubt_replication::{
-    Greeting, Guard, Handshake, HandshakeError, Offset, Payload, ReplId, Step,
-};
+use redoubt_replication::{Greeting, Guard, Handshake, HandshakeError, ReplId, Step};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::task::{spawn_blocking, spawn_local};
-use tokio::time::{interval, sleep, timeout};
+use tokio::task::spawn_local;
+use tokio::time::{Instant, sleep, timeout};
 use tracing::{info, warn};
 
 use super::roles::{Attempt, Cause, Upstream};
-use crate::loading;
 use crate::net::{self, Outbound};
 use crate::server::{Server, Shared};
 
@@ -48,7 +41,10 @@ pub(crate) async fn follow_primaries(shared: Shared) {
 async fn follow(shared: &Shared) {
     let mut pause = FIRST_RETRY;
     loop {
-        let started = tokio::time::Instant::now();
+        while shared.borrow().is_halted_by_disk() {
+            sleep(FIRST_RETRY).await;
+        }
+        let started = Instant::now();
         let outcome = attempt(shared).await;
         if let Err(error) = &outcome {
             let is_refusal = matches!(
@@ -73,17 +69,17 @@ async fn follow(shared: &Shared) {
     }
 }
 
-fn upstream<R>(shared: &Shared, work: impl FnOnce(&mut Upstream) -> R) -> Option<R> {
+pub(super) fn upstream<R>(shared: &Shared, work: impl FnOnce(&mut Upstream) -> R) -> Option<R> {
     RefMut::filter_map(shared.borrow_mut(), |server| server.replication.upstream.as_mut())
         .ok()
         .map(|mut upstream| work(&mut upstream))
 }
 
 /// A connection to the primary before it becomes a client.
-struct Link<'a> {
-    shared: &'a Shared,
+pub(super) struct Link<'a> {
+    pub shared: &'a Shared,
     stream: Outbound,
-    input: Vec<u8>,
+    pub input: Vec<u8>,
 }
 
 /// One connection, from dialling to its end.
@@ -115,15 +111,23 @@ async fn attempt(shared: &Shared) -> io::Result<()> {
         .map_err(io::Error::other)
 }
 
+/// Fails after `repl-timeout`, which may be changed during the wait.
 async fn in_time<T>(shared: &Shared, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {
-    let limit = Duration::from_secs(shared.borrow().config.repl_timeout);
-    timeout(limit, work).await.map_err(|_| {
-        io::Error::new(io::ErrorKind::TimedOut, "Timeout: the primary was silent for repl-timeout")
-    })?
+    let (mut work, started) = (std::pin::pin!(work), Instant::now());
+    while started.elapsed().as_secs() < shared.borrow().config.repl_timeout {
+        if let Ok(outcome) = timeout(Duration::from_secs(1), &mut work).await {
+            return outcome;
+        }
+    }
+    let what = match upstream(shared, |upstream| upstream.attempt) {
+        Some(Attempt::Transfer { .. }) => "Timeout receiving bulk data from MASTER",
+        _ => "Timeout connecting to the MASTER",
+    };
+    Err(io::Error::new(io::ErrorKind::TimedOut, what))
 }
 
 impl Link<'_> {
-    async fn receive(&mut self) -> io::Result<()> {
+    pub async fn receive(&mut self) -> io::Result<()> {
         self.input.reserve(READ_BYTES);
         match in_time(self.shared, self.stream.read_buf(&mut self.input)).await? {
             0 => Err(io::Error::new(
@@ -135,7 +139,7 @@ impl Link<'_> {
     }
 
     /// Reads until `parse` finds something and its size. The newlines before it only show life.
-    async fn read<T>(
+    pub async fn read<T>(
         &mut self,
         parse: impl Fn(&[u8]) -> io::Result<Option<(T, usize)>>,
     ) -> io::Result<T> {
@@ -152,7 +156,7 @@ impl Link<'_> {
         }
     }
 
-    async fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+    pub async fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         in_time(self.shared, async {
             self.stream.write_all(bytes).await.and(self.stream.flush().await)
         })
@@ -168,80 +172,6 @@ impl Link<'_> {
         handshake
             .handle_reply(if let Frame::Error(error) = &reply { Err(error) } else { Ok(&text) })
             .map_err(io::Error::other)
-    }
-
-    /// The old data is served until the whole snapshot is here, and stays if it never is.
-    async fn full_sync(&mut self, id: ReplId, offset: Offset) -> io::Result<()> {
-        info!("Full resync from master: {id}:{offset}");
-        self.shared.borrow_mut().complete_failover();
-        let mut replacement = self.download().await?;
-        let mut file = replacement.file().try_clone()?;
-        file.rewind()?;
-        if self.shared.borrow().keeps_received_snapshot() {
-            // Now, so that putting it in place afterwards takes no time.
-            file = spawn_blocking(move || file.sync_all().map(|()| file)).await??;
-        }
-
-        crate::scripts::until_idle(self.shared).await;
-        let is_async = self.shared.borrow_mut().prepare_for_snapshot(id);
-        info!("MASTER <-> REPLICA sync: Loading DB in memory");
-        let mut loading = std::pin::pin!(loading::load_rdb(self.shared, file, is_async));
-        let mut heartbeat = interval(Duration::from_secs(1));
-        let report = loop {
-            tokio::select! {
-                biased;
-                loaded = &mut loading => break loaded,
-                // If the link has gone, the data is still good for a partial resync.
-                _ = heartbeat.tick() => drop(timeout(FIRST_RETRY, self.send(b"\n")).await),
-            }
-        };
-        let report = report.map_err(|error| {
-            io::Error::other(format!(
-                "Failed trying to load the MASTER synchronization DB: {error}"
-            ))
-        })?;
-        self.shared.borrow_mut().finish_full_sync(id, offset, &report, replacement);
-        Ok(())
-    }
-
-    async fn download(&mut self) -> io::Result<Replacement> {
-        let note = |shared: &Shared, total, received| {
-            let now = shared.borrow().clock.tick();
-            upstream(shared, |upstream| {
-                (upstream.attempt, upstream.last_transfer_io) =
-                    (Attempt::Transfer { total, received }, now)
-            });
-        };
-        note(self.shared, None, 0);
-        let line = self
-            .read(|input| {
-                Ok(input
-                    .iter()
-                    .position(|&byte| byte == b'\n')
-                    .map(|end| (input[..end].trim_ascii_end().to_vec(), end + 1)))
-            })
-            .await?;
-        let mut payload = Payload::announced_by(&line).ok_or_else(|| {
-            io::Error::other(format!("the primary sent no snapshot but: {}", line.escape_ascii()))
-        })?;
-        let total = if let Payload::Sized(total) = payload { Some(total) } else { None };
-        info!("MASTER <-> REPLICA sync: receiving the snapshot to disk");
-
-        let (path, mut received) = (self.shared.borrow().rdb_path(), 0);
-        let mut replacement = spawn_blocking(move || Replacement::create(&path)).await??;
-        loop {
-            let (bytes, is_last) = payload.take(&mut self.input);
-            received += bytes.len() as u64;
-            self.shared.borrow_mut().stats.count_snapshot_input(bytes.len());
-            note(self.shared, total, received);
-            replacement =
-                spawn_blocking(move || replacement.file().write_all(&bytes).map(|()| replacement))
-                    .await??;
-            if is_last {
-                return Ok(replacement);
-            }
-            self.receive().await?;
-        }
     }
 }
 
@@ -309,51 +239,5 @@ impl Server {
         }
         self.complete_failover();
         info!("MASTER <-> REPLICA sync: Master accepted a Partial Resynchronization.");
-    }
-
-    /// Ends whatever depends on the old data, and tells whether that is served during the load.
-    fn prepare_for_snapshot(&mut self, id: ReplId) -> bool {
-        self.disconnect_replicas();
-        self.cancel_background_save();
-        if self.config.repl_diskless_load == DisklessLoad::SwapDb {
-            return id == self.replication.history.id;
-        }
-        info!("MASTER <-> REPLICA sync: Flushing old data");
-        self.set_streaming(false);
-        (0..self.keyspace.databases().len())
-            .for_each(|db| self.keyspace.flush(db, Freeing::Lazily));
-        self.finish_background_work();
-        false
-    }
-
-    fn finish_full_sync(
-        &mut self,
-        id: ReplId,
-        offset: Offset,
-        report: &LoadReport,
-        snapshot: Replacement,
-    ) {
-        self.take_place(id, offset, report);
-        self.replication.own_expiring.clear();
-        self.replication.started_empty = false;
-        self.cancel_background_save();
-        // Freeing a big file's blocks takes long, and happens where its last handle is closed.
-        let old = File::open(self.rdb_path());
-        let mut unwanted = Some(snapshot);
-        if let Some(Err(error)) =
-            unwanted.take_if(|_| self.keeps_received_snapshot()).map(Replacement::commit)
-        {
-            warn!("Failed to make the received snapshot the RDB file: {error}");
-        }
-        drop(spawn_blocking(move || drop((old, unwanted))));
-        info!("MASTER <-> REPLICA sync: Finished with success");
-    }
-
-    /// Whether the snapshot of a full sync becomes the RDB file.
-    fn keeps_received_snapshot(&self) -> bool {
-        let config = &self.config;
-        let persists = !config.save.is_empty() || config.appendonly;
-        persists
-            || (!config.rdb_del_sync_files && config.repl_diskless_load == DisklessLoad::Disabled)
     }
 }

@@ -28,6 +28,15 @@ const PIECES_IN_FLIGHT: usize = 4;
 /// A replica gets the next piece when less than this waits for its socket.
 const LOW_WATER: usize = 2 * PIECE;
 
+/// What a snapshot must be like for a replica. Only the first kind can come from the RDB file.
+#[derive(Clone, Copy, Eq, PartialEq)]
+enum Kind {
+    Ordinary,
+    FunctionsOnly,
+    /// With the deadlines of fields in Valkey's form.
+    ForValkey,
+}
+
 /// A snapshot on its way to some replicas.
 pub(super) struct Transfer {
     pub members: Vec<Handle>,
@@ -68,19 +77,33 @@ impl Server {
         self.snapshots.purpose() == Some(Purpose::Replicas)
     }
 
+    fn kind_for(&self, Replica { wishes, .. }: &Replica) -> Kind {
+        let is_valkey =
+            wishes.reads_valkey_9 && !wishes.reads_rdb_12 && wishes.takes_marked_payload;
+        if wishes.functions_only {
+            Kind::FunctionsOnly
+        } else if is_valkey && self.keyspace.has_field_deadlines() {
+            Kind::ForValkey
+        } else {
+            Kind::Ordinary
+        }
+    }
+
     fn is_diskless_for(&self, replica: &Replica) -> bool {
-        replica.wishes.functions_only
+        self.kind_for(replica) != Kind::Ordinary
             || (self.config.repl_diskless_sync && replica.wishes.takes_marked_payload)
     }
 
     /// Lets a new replica share a snapshot that is still being written to disk, or else wait for its own.
     pub(super) fn seek_snapshot_for(&mut self, handle: Handle) {
-        let (kept_from, wants_keys) = (
+        let (kept_from, is_ordinary) = (
             self.replication.backlog.start(),
-            self.clients[handle].replica().is_some_and(|replica| !replica.wishes.functions_only),
+            self.clients[handle]
+                .replica()
+                .is_some_and(|replica| self.kind_for(replica) == Kind::Ordinary),
         );
         let shareable = |transfer: &&mut Transfer| {
-            wants_keys && transfer.pieces.is_none() && transfer.offset >= kept_from
+            is_ordinary && transfer.pieces.is_none() && transfer.offset >= kept_from
         };
         if let Some(transfer) = self.replication.transfers.iter_mut().find(shareable) {
             info!("Waiting for end of BGSAVE for SYNC");
@@ -96,9 +119,8 @@ impl Server {
         let Some((_, first)) = waiting.clone().next().filter(|_| self.can_start_snapshot()) else {
             return;
         };
-        let (functions_only, longest) =
-            (first.wishes.functions_only, self.clock.since(first.last_heard));
-        let alike = waiting.filter(|(_, replica)| replica.wishes.functions_only == functions_only);
+        let (kind, longest) = (self.kind_for(first), self.clock.since(first.last_heard));
+        let alike = waiting.filter(|(_, replica)| self.kind_for(replica) == kind);
         let is_diskless = alike.clone().all(|(_, replica)| self.is_diskless_for(replica));
         let members: Vec<Handle> = alike.map(|(handle, _)| handle).collect();
         let is_full = (1..=members.len()).contains(&self.config.repl_diskless_sync_max_replicas);
@@ -112,7 +134,7 @@ impl Server {
         );
         self.effect_log.set_reading(Readers::REPLICAS, !self.replication.is_replica());
         let started = if is_diskless {
-            self.start_diskless_snapshot(functions_only).map(Some)
+            self.start_diskless_snapshot(kind).map(Some)
         } else {
             self.start_background_save().map(|()| None)
         };
@@ -143,12 +165,10 @@ impl Server {
         }
     }
 
-    fn start_diskless_snapshot(
-        &mut self,
-        functions_only: bool,
-    ) -> io::Result<Receiver<Option<Vec<u8>>>> {
+    fn start_diskless_snapshot(&mut self, kind: Kind) -> io::Result<Receiver<Option<Vec<u8>>>> {
         let (sender, pieces) = sync_channel(PIECES_IN_FLIGHT);
-        let (mut pipe, preamble) = (Pipe(sender, self.background.clone()), self.rdb_preamble());
+        let (mut pipe, mut preamble) = (Pipe(sender, self.background.clone()), self.rdb_preamble());
+        preamble.is_for_valkey = kind == Kind::ForValkey;
         let mark = ReplId::random(&mut self.rng).to_string();
         let write = move |feed: &mut Feed| {
             pipe.write_all(format!("$EOF:{mark}\r\n").as_bytes())?;
@@ -162,7 +182,7 @@ impl Server {
         });
         self.start_snapshot(
             Purpose::Replicas,
-            if functions_only { Scope::Nothing } else { Scope::Everything },
+            if kind == Kind::FunctionsOnly { Scope::Nothing } else { Scope::Everything },
             write,
             completion,
         )?;
@@ -239,6 +259,12 @@ impl Server {
                 Ok(None) => {
                     let Transfer { members, is_diskless, .. } =
                         self.replication.transfers.remove(place);
+                    if is_diskless {
+                        info!(
+                            "Diskless rdb transfer, done reading from pipe, {} replicas still up.",
+                            members.len()
+                        );
+                    }
                     members
                         .into_iter()
                         .for_each(|handle| self.finish_transfer(handle, is_diskless));
@@ -251,6 +277,9 @@ impl Server {
     fn drop_transfer(&mut self, place: usize) {
         let transfer = self.replication.transfers.remove(place);
         let is_latest = place == self.replication.transfers.len();
+        if transfer.is_diskless && transfer.members.is_empty() {
+            info!("Diskless rdb transfer, last replica dropped.");
+        }
         if transfer.is_diskless && is_latest {
             drop(self.cancel_snapshot(Purpose::Replicas));
         } else if transfer.pieces.is_none() && self.config.save.is_empty() {

@@ -7,14 +7,15 @@
 mod acknowledgements;
 mod applying;
 mod commands;
+mod disk;
 mod failover;
 mod following;
 mod full_sync;
 mod info;
+mod own_keys;
+mod receiving;
 mod replicas;
 mod roles;
-
-use std::collections::BTreeSet;
 
 use rand::Rng;
 use redoubt_commands::table::Flags;
@@ -23,10 +24,12 @@ use redoubt_replication::{Backlog, History, Offset, ReplId};
 use tracing::info;
 
 pub(crate) use self::acknowledgements::AckWait;
+use self::disk::Marks;
 use self::failover::Failover;
 pub(crate) use self::following::follow_primaries;
 use self::full_sync::Transfer;
 pub(crate) use self::info::report;
+use self::own_keys::OwnKeys;
 pub(crate) use self::replicas::{Replica, Wishes};
 pub(crate) use self::roles::Cause;
 use self::roles::Upstream;
@@ -65,13 +68,13 @@ pub(crate) struct Replication {
     /// The primary, if this is a replica.
     upstream: Option<Upstream>,
     failover: Option<Failover>,
-    /// The clients in WAIT, and whether the replicas have yet to be asked on their behalf.
+    /// The clients in WAIT and WAITAOF, and whether the replicas have yet to be asked on their behalf.
     waiting: Vec<Handle>,
     wants_acks: bool,
     /// Whether this process has had no data but what clients have written to it.
     pub started_empty: bool,
-    /// Keys that clients of a writable replica have given a deadline, which no primary will remove.
-    own_expiring: BTreeSet<(i64, usize, Vec<u8>)>,
+    own_keys: OwnKeys,
+    marks: Marks,
     /// Wakes the task that follows the primary.
     follower: std::rc::Rc<tokio::sync::Notify>,
 }
@@ -91,7 +94,8 @@ impl Replication {
             waiting: Vec::new(),
             wants_acks: false,
             started_empty: true,
-            own_expiring: BTreeSet::new(),
+            own_keys: OwnKeys::default(),
+            marks: Marks::default(),
             follower: Default::default(),
         }
     }
@@ -229,6 +233,7 @@ impl Server {
         self.start_full_sync_if_due();
         self.advance_transfers();
         self.ask_for_acks();
+        self.fail_waits_for_no_log();
         self.advance_failover();
         self.trim_backlog();
     }

@@ -29,6 +29,9 @@ pub(crate) struct Wishes {
     pub snapshot_only: bool,
     /// Whether it wants no keys in the snapshot.
     pub functions_only: bool,
+    /// Whether it reads the snapshots of Valkey 9, and those of Redis 7.4, as far as it has said.
+    pub reads_valkey_9: bool,
+    pub reads_rdb_12: bool,
 }
 
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -55,7 +58,9 @@ pub(crate) struct Replica {
     pub stage: Stage,
     /// How much of the stream it has been sent, once it has a place in it.
     pub position: Option<Offset>,
-    /// How much it has applied, and how much it has on disk.
+    /// How much it has applied, and how much it has on disk. Until it has said anything, it may
+    /// not even have loaded its snapshot.
+    pub has_acked: bool,
     pub acked: Offset,
     pub acked_synced: Option<Offset>,
     /// When it last acknowledged, or moved to its stage.
@@ -124,6 +129,7 @@ impl Server {
             is_legacy,
             stage,
             position,
+            has_acked: false,
             acked: 0,
             acked_synced: None,
             last_heard: now,

@@ -45,6 +45,8 @@ pub(super) struct Upstream {
     pub last_contact: Option<(Tick, Tick)>,
     pub last_transfer_io: Tick,
     pub last_ack: Tick,
+    /// Whether the request that is running has asked for an acknowledgement.
+    pub owes_ack: bool,
     /// The database that the stream has selected.
     pub db: usize,
     /// The part of the stream that has arrived for a transaction which is not whole yet.
@@ -72,6 +74,7 @@ impl Server {
             last_contact: None,
             last_transfer_io: now,
             last_ack: now,
+            owes_ack: false,
             db,
             unapplied: Vec::new(),
             has_refused_sync: false,
@@ -97,9 +100,11 @@ impl Server {
         self.stop_following();
         self.config.replicaof = None;
         self.branch_history(ReplId::random(&mut rand::rng()));
-        self.replication.own_expiring.clear();
+        self.replication.own_keys = Default::default();
         self.replication.alone_since = self.clock.now();
         self.after_role_change();
+        // A full sync that has failed leaves the log closed.
+        self.restart_aof();
     }
 
     pub(super) fn branch_history(&mut self, id: ReplId) {
@@ -154,6 +159,7 @@ impl Server {
     pub(super) fn take_place(&mut self, id: ReplId, offset: Offset, report: &LoadReport) {
         (self.replication.history, self.replication.backlog) =
             (History::new(id), Backlog::at(offset));
+        self.replication.marks = Default::default();
         let db = report.replication.get("repl-stream-db").and_then(|db| db.parse().ok());
         if let Some(upstream) = &mut self.replication.upstream {
             upstream.db = db.filter(|&db| db < self.keyspace.databases().len()).unwrap_or(0);

@@ -113,8 +113,12 @@ fn a_transfer_that_breaks_off_leaves_the_old_data_served() {
         listener.local_addr().unwrap().port()
     ));
     let (mut link, _) = listener.accept().unwrap();
-    write!(link, "+PONG\r\n+OK\r\n+OK\r\n+FULLRESYNC {} 0\r\n$1000\r\nREDIS0011", "a".repeat(40))
-        .unwrap();
+    write!(
+        link,
+        "+PONG\r\n+OK\r\n+OK\r\n+OK\r\n+FULLRESYNC {} 0\r\n$1000\r\nREDIS0011",
+        "a".repeat(40)
+    )
+    .unwrap();
     assert!(BufReader::new(&link).lines().any(|line| line.unwrap() == "PSYNC"));
     eventually("the transfer has begun", || {
         client.text("INFO replication").contains("master_sync_read_bytes:9")
@@ -133,4 +137,27 @@ fn a_replica_logs_in_with_its_password() {
     let mut client = replica.connect();
     client.check("CONFIG SET masterauth secret => OK");
     eventually("the link is up", || client.info("master_link_status") == "up");
+}
+
+#[test]
+fn a_primary_sees_at_once_that_a_busy_replica_has_dropped_the_link() {
+    let primary = primary(&["--repl-timeout", "1000"]);
+    let replica = replica(&primary, &[]);
+    let (mut control, mut observer) = (replica.connect(), primary.connect());
+    control
+        .check("MULTI => OK\nCLIENT KILL TYPE master => QUEUED\nDEBUG SLEEP 1000 => QUEUED\nEXEC");
+    eventually("the replica is gone", || observer.info("connected_slaves") == "0");
+}
+
+#[test]
+fn a_shorter_timeout_ends_a_handshake_that_is_under_way() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (replica, port) =
+        (Server::start(&["--repl-timeout", "1000"]), listener.local_addr().unwrap().port());
+    let mut client = replica.connect();
+    client.check(&format!("REPLICAOF 127.0.0.1 {port} => OK"));
+    let (link, _) = listener.accept().unwrap();
+    assert!(BufReader::new(&link).lines().any(|line| line.unwrap() == "PING"));
+    client.check("CONFIG SET repl-timeout 1 => OK");
+    eventually("it gives up", || replica.log().contains("Timeout connecting to the MASTER"));
 }
