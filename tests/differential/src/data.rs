@@ -12,6 +12,16 @@ use crate::vocabulary::DATABASES;
 
 /// Finds a key that differs, and says how. Leaves `pair` in another database.
 pub fn compare_all(pair: &mut Pair) -> Result<(), (Vec<u8>, String)> {
+    compare_each(pair, |pair, key| {
+        compare_contents(pair, key).and_then(|()| compare_encodings(pair, key))
+    })
+}
+
+/// Like [`compare_all`], but only in what `compare_key` looks at.
+pub fn compare_each(
+    pair: &mut Pair,
+    compare_key: fn(&mut Pair, &[u8]) -> Verdict,
+) -> Result<(), (Vec<u8>, String)> {
     for database in DATABASES {
         pair.ask(&[b"SELECT", database.as_bytes()]);
         let (ours, peer) = pair.ask(&[b"KEYS", b"*"]);
@@ -25,7 +35,8 @@ pub fn compare_all(pair: &mut Pair) -> Result<(), (Vec<u8>, String)> {
     Ok(())
 }
 
-fn compare_key(pair: &mut Pair, key: &[u8]) -> Verdict {
+/// Compares the type, the value and the deadline.
+pub fn compare_contents(pair: &mut Pair, key: &[u8]) -> Verdict {
     let (ours, kind) = pair.ask(&[b"TYPE", key]);
     compare("the types differ", &ours, &kind)?;
 
@@ -46,8 +57,7 @@ fn compare_key(pair: &mut Pair, key: &[u8]) -> Verdict {
     compare("the contents differ", &contents(ours), &contents(peer))?;
 
     let (ours, peer) = pair.ask(&[b"PEXPIRETIME", key]);
-    compare("the deadlines differ", &ours, &peer)?;
-    compare_encodings(pair, key)
+    compare("the deadlines differ", &ours, &peer)
 }
 
 /// Redis 7.4 embeds any string of up to 44 bytes, and so do we. Redis 8.2 does only while the key

@@ -10,12 +10,14 @@ mod families;
 mod history;
 mod judges;
 mod pair;
+mod replication;
 mod replies;
 mod rule;
 mod run;
 mod template;
 mod vocabulary;
 
+pub use replication::{assert_same_contents, write_randomly};
 pub use run::run_seed;
 
 /// A command and its arguments.

@@ -6,5 +6,6 @@ mod cluster;
 mod commands;
 mod rdb;
 mod rdb_streams_and_deadlines;
+mod replication;
 mod sentinel;
 mod tls;
