@@ -18,6 +18,10 @@ use crate::clock::Tick;
 use crate::info::Report;
 use crate::server::{Server, Shared};
 
+pub(crate) fn refusal() -> Error {
+    Error::coded("LOADING Redis is loading the dataset in memory")
+}
+
 /// A load in progress.
 pub(crate) struct Loading {
     /// Whether the old data is served meanwhile.
@@ -172,11 +176,7 @@ impl Server {
         } else {
             !flags.contains(Flags::NO_ASYNC_LOADING)
         };
-        if is_allowed {
-            Ok(())
-        } else {
-            Err(Error::coded("LOADING Redis is loading the dataset in memory"))
-        }
+        if is_allowed { Ok(()) } else { Err(refusal()) }
     }
 
     pub fn report_loading(&self, report: &mut Report) {

@@ -36,6 +36,12 @@ fn set(server: &mut Server, client: Handle, args: Args) -> Outcome {
     let allow_protected =
         server.clients[client].is_permitted(server.config.enable_protected_configs);
     let new = server.config.with_changes(&pairs, allow_protected).map_err(Error::message)?;
+    // The log would be of data that is about to be replaced.
+    if server.loading.as_ref().is_some_and(|loading| loading.is_async)
+        && pairs.iter().any(|(name, _)| name.eq_ignore_ascii_case(b"appendonly"))
+    {
+        return Err(crate::loading::refusal());
+    }
     // Naming a TLS option reloads the files even if its value is the same.
     let tls_option = pairs
         .iter()

@@ -86,11 +86,9 @@ impl Server {
             "== CRITICAL == This replica is sending an error to its master: '{}' after processing the command '{name}'",
             String::from_utf8_lossy(error)
         );
-        let must_stop = match self.config.propagation_error_behavior {
-            PropagationErrorBehavior::Ignore => false,
-            PropagationErrorBehavior::Panic => true,
-            PropagationErrorBehavior::PanicOnReplicas => self.config.replica_read_only,
-        };
+        // On a writable replica, its own clients may rightly be the cause.
+        let must_stop = self.config.replica_read_only
+            && self.config.propagation_error_behavior != PropagationErrorBehavior::Ignore;
         if must_stop {
             warn!("Exiting, as propagation-error-behavior asks.");
             std::process::exit(1);

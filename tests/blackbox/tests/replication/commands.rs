@@ -119,8 +119,11 @@ fn a_command_that_fails_on_a_replica_is_reported_or_stops_it() {
     let (mut writer, strict) = (primary.connect(), ["--propagation-error-behavior", "panic"]);
     let (lenient, strict) =
         (replica(&primary, &["--hide-user-data-from-log", "yes"]), replica(&primary, &strict));
+    let writable =
+        replica(&primary, &["--propagation-error-behavior", "panic", "--replica-read-only", "no"]);
     writer.check("DEBUG REPLICATE nonsense secret => OK\nSET k v => OK");
     assert_same_data(&lenient, &primary);
+    assert_same_data(&writable, &primary);
     assert_eq!(lenient.connect().info("unexpected_error_replies"), "1");
     assert!(lenient.log().contains("== CRITICAL ==") && !lenient.log().contains("secret"));
     assert_eq!(strict.wait().0.code(), Some(1));

@@ -16,7 +16,7 @@ fn swapdb_keeps_the_old_data_through_a_failed_load_and_serves_it_if_the_stream_i
     writer.call(&["SET", "filler", &"x".repeat(100_000)]);
     writer.check("EXEC => [1, OK, OK]");
     eventually("it loads", || reader.info("async_loading") == "1");
-    reader.check("GET k => \"old\"");
+    reader.check("GET k => \"old\"\nCONFIG SET appendonly yes => -LOADING ...");
 
     writer.check("DEBUG CHANGE-REPL-ID => OK\nCLIENT KILL TYPE replica => 1");
     eventually("it loads another stream", || reader.info("loading") == "1");
