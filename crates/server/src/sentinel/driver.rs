@@ -1,18 +1,18 @@
 //! The task that gives the state machine its turns and carries out its actions.
 
 use std::collections::HashMap;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use redoubt_pubsub::Kind;
 use redoubt_sentinel::{Action, Event, Level, LinkId, ScriptId};
 use tokio::net::lookup_host;
 use tokio::sync::oneshot;
-use tokio::task::{spawn_local, yield_now};
+use tokio::task::{JoinHandle, spawn_local, yield_now};
 use tokio::time::timeout_at;
 use tracing::{debug, info, warn};
 
 use super::link::Link;
-use super::scripts;
+use super::{Watch, saving, scripts};
 use crate::server::{Server, Shared};
 
 /// The exit code of SENTINEL SIMULATE-FAILURE.
@@ -29,28 +29,27 @@ struct Driver {
 pub(crate) async fn run(shared: Shared) {
     let mut driver =
         Driver { shared: shared.clone(), links: HashMap::new(), scripts: HashMap::new() };
-    let Some(changed) = shared.borrow().sentinel.as_ref().map(|it| it.changed.clone()) else {
+    let started = Instant::now();
+    let Some(changed) = shared.borrow_mut().sentinel.as_mut().map(|watch| {
+        watch.started = Some(started);
+        watch.changed.clone()
+    }) else {
         return;
     };
+    let mut saver: Option<JoinHandle<()>> = None;
     loop {
         driver.turn(&mut shared.borrow_mut());
-        // What has been queued leaves before the disk is waited for.
+        let state = |it: &Watch| (it.machine.is_saved(), it.machine.poll_timeout());
+        let Some((is_saved, deadline)) = shared.borrow().sentinel.as_ref().map(state) else {
+            return;
+        };
+        if !is_saved && saver.as_ref().is_none_or(JoinHandle::is_finished) {
+            saver = Some(spawn_local(saving::catch_up(shared.clone())));
+        }
         yield_now().await;
-        let Some(deadline) = save(&mut shared.borrow_mut()) else { return };
+        let deadline = started + Duration::from_millis(deadline);
         let _ = timeout_at(deadline.into(), changed.notified()).await;
     }
-}
-
-/// Saves if need be, and returns when the next turn is due.
-fn save(server: &mut Server) -> Option<std::time::Instant> {
-    let watch = server.sentinel.as_ref()?;
-    if watch.now() >= watch.next_save
-        && let Err(error) = server.save_sentinel()
-    {
-        warn!("{error}. Until it can, this Sentinel takes no part in elections.");
-    }
-    let watch = server.sentinel.as_ref()?;
-    Some(watch.started + Duration::from_millis(watch.machine.poll_timeout()))
 }
 
 pub(super) fn deliver(shared: &Shared, event: Event) {

@@ -5,6 +5,7 @@ mod changes;
 mod driver;
 mod link;
 mod queries;
+mod saving;
 mod scripts;
 
 use std::io;
@@ -13,10 +14,10 @@ use std::time::Instant;
 
 use redoubt_commands::Error;
 use redoubt_config::{Config, SentinelLines};
-use redoubt_sentinel::{Millis, Sentinel, Snapshot, Stored};
+use redoubt_sentinel::{Millis, Sentinel, Stored};
 use rustix::fs::Access;
 use tokio::sync::Notify;
-use tracing::{info, warn};
+use tracing::info;
 
 pub(crate) use self::driver::run;
 pub(crate) use self::queries::report;
@@ -47,21 +48,18 @@ const COMMANDS: &[&str] = &[
 /// The sections of INFO that it has.
 pub(crate) const INFO_SECTIONS: &[&str] = &["Server", "Clients", "Stats", "CPU", "Sentinel"];
 
-/// How long after a failed write of the configuration file the next is tried unasked.
-const SAVE_RETRY_DELAY: Millis = 1000;
-
 pub(crate) struct Watch {
     machine: Sentinel,
-    /// The zero of the machine's clock.
-    started: Instant,
+    /// The zero of the machine's clock, which runs once the driver does: a slow start is no stall.
+    started: Option<Instant>,
     /// Wakes the driver.
     changed: Rc<Notify>,
-    next_save: Millis,
+    file: saving::File,
 }
 
 impl Watch {
     fn now(&self) -> Millis {
-        self.started.elapsed().as_millis() as Millis
+        self.started.map_or(0, |started| started.elapsed().as_millis() as Millis)
     }
 
     /// The machine at the present time.
@@ -107,17 +105,14 @@ pub(crate) fn open(server: &mut Server, lines: Option<&SentinelLines>) -> io::Re
     let password = config.requirepass.clone();
     let machine = Sentinel::new(stored, own_port(config), password, rand::make_rng(), 0);
     info!("Sentinel ID is {}", machine.id());
-    let (started, changed) = (Instant::now(), Rc::default());
-    server.sentinel = Some(Watch { machine, started, changed, next_save: 0 });
+    let (started, changed) = (None, Rc::default());
+    server.sentinel = Some(Watch { machine, started, changed, file: Default::default() });
     server.commands.index.retain(|command| {
         // A Sentinel has no keys to touch.
         COMMANDS.contains(&command.first_word()) && command.name != "client|no-touch"
     });
     server.commands.rebind(queries::OVERRIDES);
-    server.save_sentinel()?;
-    // However long the start takes, it is no reason for TILT.
-    server.sentinel.iter_mut().for_each(|watch| watch.started = Instant::now());
-    Ok(())
+    server.save_sentinel()
 }
 
 fn own_port(config: &Config) -> u16 {
@@ -134,38 +129,4 @@ fn watch(sentinel: &mut Option<Watch>) -> Result<&mut Watch, Error> {
 
 fn refusal(error: redoubt_sentinel::Error) -> Error {
     Error::coded(error.to_string())
-}
-
-impl Server {
-    /// Writes the configuration file if it is behind. This blocks the loop, which serves no data
-    /// here, so that no reply can overtake the state that it speaks of.
-    fn save_sentinel(&mut self) -> io::Result<()> {
-        let snapshot = self.sentinel.as_ref().and_then(|watch| watch.machine.poll_save());
-        let Some(Snapshot { revision, stored }) = snapshot else { return Ok(()) };
-        self.declare_users();
-        let path = self.config_file.as_ref().ok_or_else(|| {
-            io::Error::other("Sentinel needs a config file on disk to save its state in")
-        })?;
-        let written = self.config.rewrite_for_sentinel(path, &stored.to_lines()).map_err(|error| {
-            io::Error::other(format!(
-                "Sentinel can't write its config file {}: {error}",
-                path.display()
-            ))
-        });
-        if let Some(watch) = &mut self.sentinel {
-            match &written {
-                Ok(()) => watch.machine.handle_saved(revision),
-                Err(_) => watch.next_save = watch.now() + SAVE_RETRY_DELAY,
-            }
-        }
-        written.inspect(|()| info!("Sentinel new configuration saved on disk"))
-    }
-
-    /// The same, for a command.
-    fn save_sentinel_or_refuse(&mut self) -> Result<(), Error> {
-        self.save_sentinel().map_err(|error| {
-            warn!("{error}");
-            Error::Invalid("Failed to save config file. Check server logs.")
-        })
-    }
 }
