@@ -8,6 +8,7 @@
 //! forms in a few round trips. A node that learns something from gossip tells a few peers in turn,
 //! which covers meetings that happen at the same time. Routine gossip mends whatever was lost.
 
+use std::mem;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
@@ -16,8 +17,9 @@ use tracing::{info, warn};
 
 use super::Cluster;
 use super::link::Link;
+use super::ownership::Ownership;
 use super::peer::{News, Peer};
-use crate::{Address, Gossip, Host, MAX_NODES, Member, NodeId};
+use crate::{Address, Epoch, Gossip, Host, MAX_NODES, Member, NodeId, ShardId, SlotMap};
 
 const MIN_MEETING_TIME: Duration = Duration::from_secs(1);
 /// How many peers a node tells when gossip has brought it a new member.
@@ -50,6 +52,25 @@ impl Cluster {
         self.meetings.insert(NodeId::random(&mut self.rng), meeting);
         self.tick_soon(now);
         Ok(())
+    }
+
+    /// Forgets every other node and the owner of every slot. If `is_hard`, this node also takes a
+    /// new ID and starts its epochs again. The others are not told, and their pings make no member.
+    pub fn reset(&mut self, is_hard: bool, now: Instant) {
+        let members = mem::take(&mut self.peers).into_values().map(|peer| peer.link);
+        let meetings = mem::take(&mut self.meetings).into_values().map(|meeting| meeting.link);
+        members.chain(meetings).for_each(|mut link| link.close(&mut self.outbox, now));
+        if is_hard {
+            self.myself = Member {
+                shard: ShardId::random(&mut self.rng),
+                ..Member::new(NodeId::random(&mut self.rng), self.myself.address)
+            };
+            (self.current_epoch, self.last_vote_epoch) = (Epoch::ZERO, Epoch::ZERO);
+            info!("Node hard reset, now I'm {}", self.myself.id);
+        }
+        self.ownership = Ownership::new(self.myself.id, SlotMap::default());
+        self.mark_unsaved();
+        self.update_state();
     }
 
     /// Members and meetings, this node included.

@@ -46,6 +46,8 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("7.0.0", ranges, "Make this node forget who owns some ranges of slots."),
         hosted("cluster|set-config-epoch", 3).flags(admin)
             .docs("3.0.0", "config-epoch", "Give a new node its epoch."),
+        hosted("cluster|reset", -2).flags(F::ADMIN | F::STALE | F::NOSCRIPT)
+            .docs("3.0.0", "[HARD | SOFT]", "Make an empty node forget the cluster, and with HARD its own ID."),
         hosted("cluster|saveconfig", 2).flags(admin)
             .docs("3.0.0", "", "Write this node's view of the cluster to its file."),
         help("cluster|help", "5.0.0"),

@@ -8,8 +8,8 @@ use redoubt_commands::{Args, Error, Outcome};
 use redoubt_datastructures::number::parse_i64;
 use redoubt_protocol::Slot;
 
-use super::enabled;
 use super::slot_keys::slot_numbered;
+use super::{DB, enabled};
 use crate::clients::Handle;
 use crate::hosted::Bindings;
 use crate::server::Server;
@@ -27,6 +27,7 @@ pub(super) const BINDINGS: Bindings = &[
         change_slots(server, ranges(args, "cluster|delslotsrange"), Cluster::delete_slots)
     }),
     ("cluster|set-config-epoch", set_config_epoch),
+    ("cluster|reset", reset),
     ("cluster|saveconfig", |server, _, _| save(server)),
 ];
 
@@ -97,6 +98,22 @@ fn set_config_epoch(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
     let epoch =
         epoch.ok_or_else(|| Error::message(format!("Invalid config epoch specified: {number}")))?;
     node.view.set_config_epoch(epoch).map_err(Error::message)?;
+    save(server)
+}
+
+fn reset(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+    let node = enabled(&mut server.cluster)?;
+    if args.len() > 1 {
+        return Err(Error::subcommand_syntax("cluster", args.all()[1]));
+    }
+    let is_hard = !args.eat("soft") && args.eat("hard");
+    args.finish()?;
+    if !server.keyspace.databases()[DB].is_empty() {
+        return Err(Error::Invalid(
+            "CLUSTER RESET can't be called with master nodes containing keys",
+        ));
+    }
+    node.view.reset(is_hard, Instant::now());
     save(server)
 }
 

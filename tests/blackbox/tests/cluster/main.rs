@@ -4,5 +4,6 @@ mod commands;
 mod create;
 mod gossip;
 mod local;
+mod reset;
 mod restarts;
 mod routing;

@@ -83,3 +83,23 @@ fn clients_that_wait_in_a_lost_slot_are_sent_on() {
     admin.check("CLUSTER DELSLOTS 0 => OK");
     staying.check("=> -CLUSTERDOWN The cluster is down");
 }
+
+#[test]
+fn a_script_reaches_only_the_keys_that_its_node_and_its_flags_allow() {
+    let [first, second, _third] = formed(&[]);
+    let second = second.address();
+    first.connect().check(&format!(
+        r##"EVAL "return redis.call('incr', KEYS[1])" 1 b => 1
+        EVAL "return 1" 1 c => -MOVED 7365 {second}
+        EVAL "return 1" 2 b f => -CROSSSLOT ...
+        EVAL "return redis.pcall('get', 'c')" 0 => -ERR Script attempted to access a non local key in a cluster node
+        EVAL "return redis.pcall('mget', 'b', 'f')" 0 => -ERR Command 'mget' in script attempted to access keys that don't hash to the same slot
+        EVAL "return redis.pcall('incr', 'f')" 1 b => 1
+        EVAL "#!lua\nreturn redis.pcall('incr', 'f')" 1 b => -ERR Script attempted to access keys that do not hash to the same slot
+        EVAL "#!lua flags=allow-cross-slot-keys\nreturn redis.pcall('incr', 'f')" 1 b => 2
+        EVAL "#!lua flags=no-cluster\nreturn 1" 0 => -ERR Can not run script on cluster, 'no-cluster' flag is set.
+        EVAL "return redis.pcall('cluster', 'reset')" 0 => -ERR This Redis command is not allowed from script
+        CLUSTER DELSLOTS 0 => OK
+        EVAL "return redis.pcall('get', 'b')" 0 => -ERR Script attempted to execute a command while the cluster is down"##
+    ));
+}
