@@ -11,7 +11,7 @@ use crate::flags::split_first_line;
 use crate::program::describe_failure;
 use crate::registration::{INVALID_NAME, Registered, valid_name};
 use crate::vm::{Job, Kind, Order, Request, Vm};
-use crate::{Error, Program};
+use crate::{Error, Program, Remains};
 
 /// A library that has been loaded.
 pub struct Library {
@@ -115,6 +115,16 @@ impl Functions {
             self.programs.remove(&key_of(function));
         }
         library.is_some()
+    }
+
+    /// Removes every library, and the Lua state.
+    pub fn flush(&mut self) -> Remains {
+        let Self { vm, libraries, programs } = std::mem::take(self);
+        Remains::new(
+            vm,
+            programs.len(),
+            libraries.into_values().map(drop).chain(programs.into_values().map(drop)),
+        )
     }
 
     /// The bytes that the Lua state has allocated.

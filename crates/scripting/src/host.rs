@@ -40,7 +40,8 @@ pub enum Control {
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 #[must_use]
 pub enum Progress {
-    /// It must be resumed before anything else runs in its Lua state.
+    /// It must be resumed before anything else runs in its Lua state. If it has stopped for its
+    /// debugger, what that has to say has been written.
     Paused,
     /// Its result has been written.
     Done,

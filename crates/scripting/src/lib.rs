@@ -7,6 +7,7 @@
 
 #![forbid(unsafe_code)]
 
+mod debugger;
 mod flags;
 mod functions;
 mod host;
@@ -14,14 +15,17 @@ mod libraries;
 mod native;
 mod program;
 mod registration;
+mod remains;
 mod replies;
 mod scripts;
 mod vm;
 
+pub use debugger::Debugger;
 pub use flags::Flags;
 pub use functions::{Functions, Library, Policy};
 pub use host::{Control, Host, Progress};
 pub use program::Program;
+pub use remains::Remains;
 pub use scripts::Scripts;
 
 /// The text of an error reply, starting with its code.

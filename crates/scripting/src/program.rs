@@ -67,8 +67,15 @@ impl Program {
                         Request::Call => host.call(command, reply),
                         _ => host.check_access(command, reply),
                     });
+                    if let (Some(debugger), Request::Call) = (&exchange.debugger, request) {
+                        debugger.note_call(exchange, reply.bytes());
+                    }
                 }
                 Request::SetAudience { aof, replicas } => host.set_audience(aof, replicas),
+                Request::Prompt => {
+                    exchange.debugger.iter().for_each(|debugger| debugger.prompt(host.reply()));
+                    return Progress::Paused;
+                }
                 Request::Tick | Request::Ready(_) => {}
                 Request::Done(ending) => return self.conclude(ending, host),
             }
@@ -87,6 +94,9 @@ impl Program {
         buffer.buffer().clear();
         buffer.buffer().shrink_to(KEPT_REPLY_BYTES);
 
+        if let Some(debugger) = &exchange.debugger {
+            debugger.end(host.reply());
+        }
         let mark = host.reply().mark();
         let mut writer = ResultWriter::new(host, exchange.version.get());
         let written = ending.and_then(|(succeeded, value, source, line)| {

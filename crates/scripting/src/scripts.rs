@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use crate::flags::split_first_line;
 use crate::vm::{Kind, Vm};
-use crate::{Error, Flags, Program};
+use crate::{Error, Flags, Program, Remains};
 
 /// How many scripts that only EVAL has brought are kept.
 const MAX_EVICTABLE: usize = 500;
@@ -20,6 +20,21 @@ pub(crate) fn sha1_hex(text: &[u8]) -> Sha {
     std::array::from_fn(|at| {
         b"0123456789abcdef"[usize::from(digest[at / 2] >> (4 - at % 2 * 4) & 15)]
     })
+}
+
+/// The flags of a script, and its code without the line that declares them.
+pub(crate) fn split_script(source: &[u8]) -> Result<(Option<Flags>, &[u8]), Error> {
+    let flags = Flags::of_script(source)?;
+    Ok((flags, flags.and_then(|_| split_first_line(source)).map_or(source, |(_, code)| code)))
+}
+
+pub(crate) fn compile_script(vm: Rc<Vm>, source: &[u8], sha: &Sha) -> Result<Program, Error> {
+    let (flags, code) = split_script(source)?;
+    let body = vm.compile("@user_script", code).map_err(|message| {
+        Error::around("Error compiling script (new function): ", message.as_bytes(), "")
+    })?;
+    let name = String::from_utf8_lossy(sha).into_owned();
+    Ok(Program { vm, body: body.into(), kind: Kind::Script, name, flags, description: None })
 }
 
 struct Entry {
@@ -64,21 +79,7 @@ impl Scripts {
             }
             return Ok(program);
         }
-        let flags = Flags::of_script(source)?;
-        let code = flags.and_then(|_| split_first_line(source)).map_or(source, |(_, code)| code);
-        let vm = Vm::in_slot(&mut self.vm)?;
-        let body = vm.compile("@user_script", code).map_err(|message| {
-            Error::around("Error compiling script (new function): ", message.as_bytes(), "")
-        })?;
-        let name = String::from_utf8_lossy(&sha).into_owned();
-        let program = Rc::new(Program {
-            vm,
-            body: body.into(),
-            kind: Kind::Script,
-            name,
-            flags,
-            description: None,
-        });
+        let program = Rc::new(compile_script(Vm::in_slot(&mut self.vm)?, source, &sha)?);
         if !keep {
             self.make_room();
             self.evictable.push(sha);
@@ -89,8 +90,10 @@ impl Scripts {
     }
 
     /// Forgets every script, and the Lua state.
-    pub fn flush(&mut self) {
-        *self = Self { evicted: self.evicted, ..Self::default() };
+    pub fn flush(&mut self) -> Remains {
+        let old = std::mem::take(self);
+        self.evicted = old.evicted;
+        Remains::new(old.vm, old.entries.len(), old.entries.into_values().map(drop))
     }
 
     /// How many scripts there are.

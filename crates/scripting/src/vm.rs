@@ -3,7 +3,7 @@
 //! All Lua code runs inside one long-lived coroutine. When it needs the host it suspends with a
 //! [`Request`], so that the host does its work on its own stack with no borrow held by Lua.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
 use corosensei::stack::DefaultStack;
@@ -16,6 +16,7 @@ use mlua::{
 use redoubt_protocol::{Reply, Version};
 
 use crate::Error;
+use crate::debugger::{self, Debugger};
 use crate::libraries::{self, cjson, redis};
 use crate::native::{self, MAX_STRING, Raised, SANDBOX};
 use crate::registration::{self, Registered};
@@ -60,6 +61,8 @@ pub(crate) enum Request {
         replicas: bool,
     },
     Tick,
+    /// To send the debugger's output, and wait for its next command.
+    Prompt,
     Done(Result<Ending>),
 }
 
@@ -74,6 +77,8 @@ pub(crate) enum Order {
 pub(crate) struct Link<'a> {
     yielder: &'a Yielder<Order, Request>,
     pub exchange: &'a Exchange,
+    /// What scripts see as their globals, once the sandbox is set up.
+    pub globals: OnceCell<Table>,
 }
 
 impl Link<'_> {
@@ -103,7 +108,8 @@ pub(crate) struct Exchange {
     /// The functions of the library that is being loaded, if one is.
     pub registered: RefCell<Option<Vec<Registered>>>,
     pub json: Rc<Cell<cjson::Settings>>,
-    is_killed: Cell<bool>,
+    pub is_killed: Cell<bool>,
+    pub debugger: Option<Debugger>,
 }
 
 pub(crate) struct Vm {
@@ -115,14 +121,18 @@ pub(crate) struct Vm {
 
 impl Vm {
     pub fn new() -> std::result::Result<Rc<Self>, Error> {
+        Self::with_debugger(None)
+    }
+
+    pub fn with_debugger(debugger: Option<Debugger>) -> std::result::Result<Rc<Self>, Error> {
         let libraries = StdLib::TABLE | StdLib::STRING | StdLib::MATH;
         let lua = Lua::new_with(libraries, LuaOptions::default())?;
-        let exchange = Rc::<Exchange>::default();
+        let exchange = Rc::new(Exchange { debugger, ..Exchange::default() });
         let stack = DefaultStack::new(STACK_BYTES).map_err(mlua::Error::external)?;
         let mut coroutine = Coroutine::with_stack(stack, {
             let (lua, exchange) = (lua.clone(), exchange.clone());
             move |yielder, _| {
-                let link = Link { yielder, exchange: &exchange };
+                let link = Link { yielder, exchange: &exchange, globals: OnceCell::new() };
                 lua.scope(|scope| work(&lua, scope, &link, &exchange))
             }
         });
@@ -154,6 +164,8 @@ impl Vm {
         self.lua.gc_stop();
         let compiled = chunk.set_environment(self.environment.clone()).into_function();
         self.lua.gc_restart();
+        // The collector is paced by allocation, and has missed the parser's.
+        let _ = self.lua.gc_step();
         compiled
             .and_then(|function| self.lua.create_registry_value(function))
             .map_err(|error| native::message_of(&error))
@@ -195,7 +207,11 @@ fn work<'scope>(
     exchange: &Rc<Exchange>,
 ) -> Result<()> {
     let libraries = libraries::all(lua, exchange)?;
-    libraries.raw_set("redis", redis::for_running(lua, scope, link)?)?;
+    let redis = redis::for_running(lua, scope, link)?;
+    if let Some(debugger) = &link.exchange.debugger {
+        libraries.raw_set(debugger::LIBRARY, debugger.install(lua, scope, link, &redis)?)?;
+    }
+    libraries.raw_set("redis", redis)?;
     let loading_redis = redis::for_loading(lua)?;
     loading_redis.raw_set("register_function", registration::function(lua, exchange.clone())?)?;
     let (environment, run, globals): (Table, Function, Table) =
@@ -207,6 +223,7 @@ fn work<'scope>(
             scope.create_function(|_, ()| Ok(link.exchange.is_killed.get()))?,
             MAX_STRING,
         ))?;
+    let globals = link.globals.get_or_init(|| globals);
 
     let tick = scope.create_function(|_, ()| link.ask(Request::Tick))?;
     let triggers = HookTriggers::new().every_nth_instruction(INSTRUCTIONS_PER_TICK);
@@ -223,7 +240,7 @@ fn work<'scope>(
         lua.set_memory_limit(0)?;
         if kind == Kind::Library {
             // This is not left to Lua code, which a kill can cut short.
-            environment_metatable.raw_set("__index", &globals)?;
+            environment_metatable.raw_set("__index", globals)?;
         }
         exchange.is_killed.set(false);
         if !matches!(ending, Ok((true, ..))) && lua.used_memory() > MAX_MEMORY / 4 {
@@ -250,7 +267,7 @@ fn unwrap(lua: &Lua, mut values: MultiValue) -> Result<Value> {
 }
 
 /// The source and line of the innermost running function that a user has written.
-fn locate(lua: &Lua) -> Option<(String, usize)> {
+pub(crate) fn locate(lua: &Lua) -> Option<(String, usize)> {
     (1..MAX_FRAMES_SEARCHED)
         .map_while(|level| {
             lua.inspect_stack(level, |frame| {

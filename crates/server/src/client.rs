@@ -17,6 +17,7 @@ use crate::caching::Tracker;
 use crate::clock::Tick;
 use crate::net::Output;
 use crate::replication::{Role, Wishes};
+use crate::scripts::DebugMode;
 use crate::transactions::{Transaction, Watch};
 use crate::waiting::Wait;
 
@@ -105,6 +106,7 @@ pub(crate) struct Session {
     pub no_evict: bool,
     pub no_touch: bool,
     pub reads_from_replicas: bool,
+    pub debug_mode: DebugMode,
 }
 
 pub(crate) struct Client {

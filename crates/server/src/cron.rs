@@ -50,6 +50,7 @@ impl Server {
         if self.pauses.is_empty() {
             self.make_room();
         }
+        self.free_programs_slice();
         self.snapshot_slice();
         self.replication_slice();
         self.finish_shutdown_if_due();

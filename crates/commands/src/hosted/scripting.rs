@@ -33,7 +33,7 @@ pub(crate) fn rows() -> Vec<Command> {
 
         container("script").docs("2.6.0", "", "Manage the script cache."),
         hosted("script|debug", 3).flags(F::NOSCRIPT)
-            .docs("3.2.0", "<YES | SYNC | NO>", "Accept NO and refuse the rest, since there is no debugger."),
+            .docs("3.2.0", "<YES | SYNC | NO>", "Run this connection's next EVAL in the debugger; only SYNC lets it write."),
         hosted("script|exists", -3).flags(F::NOSCRIPT).tips(&[ALL_SHARDS, "response_policy:agg_logical_and"])
             .docs("2.6.0", "sha1 [sha1 ...]", "Tell which of these scripts are cached."),
         hosted("script|flush", -2).flags(F::NOSCRIPT).tips(EVERYWHERE)

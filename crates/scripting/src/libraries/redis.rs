@@ -48,6 +48,15 @@ impl Words {
         Ok(())
     }
 
+    pub fn set(&mut self, words: &[Vec<u8>]) {
+        self.bytes.clear();
+        self.ends.clear();
+        for word in words {
+            self.bytes.extend(word);
+            self.ends.push(self.bytes.len());
+        }
+    }
+
     #[inline]
     pub fn with_slices(&self, work: impl FnOnce(&[&[u8]])) {
         let mut start = 0;
@@ -110,7 +119,7 @@ pub(crate) fn for_running<'scope>(
         ("sha1hex", function(lua, "sha1hex", sha1hex)?),
         ("error_reply", function(lua, "error_reply", error_reply)?),
         ("status_reply", function(lua, "status_reply", status_reply)?),
-        // Effects are all that is ever replicated, and there is never a debugger to stop in.
+        // Effects are all that is ever replicated. A debugger replaces the other two.
         ("replicate_commands", function(lua, "replicate_commands", |_, _| Ok(true))?),
         ("breakpoint", function(lua, "breakpoint", |_, _| Ok(false))?),
         ("debug", function(lua, "debug", |_, _| Ok(()))?),

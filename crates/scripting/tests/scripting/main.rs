@@ -1,5 +1,6 @@
 //! Programs run against a small host.
 
+mod debugger;
 mod functions;
 mod libraries;
 mod running;

@@ -111,3 +111,13 @@ fn the_first_line_declares_flags() {
     );
     assert_eq!(flags("#!lua flags=x\n"), Err(b"ERR Unexpected flag in script shebang: x".into()));
 }
+
+#[test]
+fn runs_leave_no_memory_behind() {
+    let mut scripts = Scripts::default();
+    let script = scripts.load(b"return redis.call('echo', KEYS[1])", false).unwrap();
+    for _ in 0..5000 {
+        crate::run(&script);
+        assert!(scripts.vm_memory() < 200 << 10, "{}", scripts.vm_memory());
+    }
+}

@@ -120,7 +120,23 @@ impl Server {
         } else {
             0
         };
-        if mark > aof.secured && self.clients[client].is_ordinary() {
+        self.hold_output(client, mark);
+    }
+
+    /// Holds the reply that is being written until every write so far is secure.
+    pub fn hold_for_all_writes(&mut self, client: Handle) {
+        if self.aof.holds.is_active {
+            self.hold_output(client, self.aof.holds.latest);
+        }
+    }
+
+    /// A debugger's output is never held: the script's effects cannot be logged before it ends.
+    #[inline]
+    fn hold_output(&mut self, client: Handle, mark: u64) {
+        if mark > self.aof.secured
+            && self.clients[client].is_ordinary()
+            && self.scripts.debugged != Some(client)
+        {
             self.clients[client].output.hold_until(mark);
         }
     }
@@ -133,14 +149,13 @@ impl Server {
             return;
         }
         let mark = match cause {
+            Some(_) if cause == self.scripts.debugged => aof.holds.latest,
             Some(cause) => self.clients[cause].output.held_until(),
             // With no write admitted, the message is about something else.
             None if aof.writing.failure().is_some() => 0,
             None => aof.holds.latest,
         };
-        if mark > aof.secured && self.clients[receiver].is_ordinary() {
-            self.clients[receiver].output.hold_until(mark);
-        }
+        self.hold_output(receiver, mark);
     }
 
     /// While the log cannot be written, refuses writes, reads that would have to wait for it, and

@@ -57,7 +57,7 @@ const SUBCOMMANDS: &[Row] = &[
     Row("REPLYBUFFER <setting> <value>", 2..=2, accept, NO_EFFECT),
     Row("SEGFAULT", 0..=0, process::crash, "The same as PANIC."),
     Row("SET-ACTIVE-EXPIRE <0|1>", 1..=1, process::set_active_expire, "With 0, remove expired keys only when they are accessed."),
-    Row("SET-DISABLE-DENY-SCRIPTS <0|1>", 1..=1, let_scripts_debug, "With 1, let scripts run DEBUG, except to load data."),
+    Row("SET-DISABLE-DENY-SCRIPTS <0|1>", 1..=1, let_scripts_debug, "With 1, let scripts run DEBUG, except to load data, and ask about clients and the role."),
     Row("SLEEP <seconds>", 1..=1, process::sleep, "Stop the whole server for this long. Fractions are allowed."),
     Row("STRINGMATCH-LEN <pattern> <text>", 2..=2, protocol::string_match, "Tell whether a glob pattern matches a text."),
 ];
@@ -70,9 +70,12 @@ impl Server {
         let loads = |word: &&[u8]| {
             [&b"reload"[..], b"loadaof"].iter().any(|name| word.eq_ignore_ascii_case(name))
         };
+        let only_reports = matches!(
+            command,
+            "client|list" | "client|info" | "client|id" | "client|getname" | "role"
+        );
         self.debug.may_scripts_debug
-            && command == "debug"
-            && !args.get(1).is_some_and(loads)
+            && (only_reports || (command == "debug" && !args.get(1).is_some_and(loads)))
             && self.admit_debug(client).is_ok()
     }
 

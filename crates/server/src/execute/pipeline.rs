@@ -182,7 +182,12 @@ impl Server {
         args: &[&[u8]],
         len: usize,
     ) -> Option<Halt> {
-        if !args.is_empty() {
+        if self.scripts.is_busy_for(turn.client) {
+            self.scripts
+                .debugger()
+                .filter(|_| !args.is_empty())
+                .inspect(|debugger| debugger.give(args));
+        } else if !args.is_empty() {
             let Some(end) = self.serve_request(turn.client, command, args, turn.latest) else {
                 return Some(Halt::Stopped);
             };

@@ -152,7 +152,7 @@ fn rewrite(server: &mut Server, _: Handle, _: Args) -> Outcome {
 
 fn resetstat(server: &mut Server, _: Handle, _: Args) -> Outcome {
     server.stats.reset();
-    server.scripts.cache.evicted = 0;
+    (server.scripts.cache.evicted, server.scripts.flushed.freed) = (0, 0);
     server.keyspace.reset_stats();
     server.saving.saves = 0;
     server.reset_aof_stats();

@@ -88,8 +88,14 @@ pub(super) fn memory(server: &mut Server, report: &mut Report) {
     report.field("mem_clients_normal", clients);
     report.field("mem_aof_buffer", server.aof.buffer_bytes());
     report.field("mem_allocator", "redoubt");
-    report.field("lazyfree_pending_objects", server.keyspace.reclaimer().pending());
-    report.field("lazyfreed_objects", server.keyspace.reclaimer().freed());
+    report.field(
+        "lazyfree_pending_objects",
+        server.keyspace.reclaimer().pending() as usize + server.scripts.flushed.pending(),
+    );
+    report.field(
+        "lazyfreed_objects",
+        server.keyspace.reclaimer().freed() as usize + server.scripts.flushed.freed,
+    );
 }
 
 pub(super) fn cpu(_: &mut Server, report: &mut Report) {

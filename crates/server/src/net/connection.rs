@@ -64,7 +64,7 @@ pub(crate) async fn serve(
     };
     let outcome = loop {
         let turn = poll_fn(|cx| connection.poll_turn(&mut shared.borrow_mut(), cx)).await;
-        crate::scripts::finish_if_paused(&shared, handle).await;
+        crate::scripts::finish_if_paused(&shared, handle, !matches!(turn, Ok(Turn::Yield))).await;
         match turn {
             Ok(Turn::Yield) => tokio::task::yield_now().await,
             Ok(Turn::Close) => break "closed".to_owned(),
@@ -85,6 +85,9 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
             }
             let is_flushed = self.poll_flush(server, cx)?.is_ready();
             match server.clients[self.handle].phase {
+                _ if server.scripts.can_resume_for(self.handle) => {
+                    return Poll::Ready(Ok(Turn::Yield));
+                }
                 Phase::Open if !server.stop.is_requested() => {}
                 Phase::Open => return Poll::Pending,
                 Phase::Draining if !is_flushed => return Poll::Pending,
@@ -152,6 +155,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         } else if received == 0 {
             // The client may have closed only its sending half, and still wait for its replies.
             client.phase = Phase::Draining;
+            server.detach_debugger(self.handle);
         } else if self.input.pending().len() + client.queued_bytes() > limit && !client.is_primary()
         {
             warn!(

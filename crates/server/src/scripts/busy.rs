@@ -8,6 +8,7 @@
 use redoubt_commands::table::{Command, Flags};
 use redoubt_commands::{Args, Error, Outcome};
 use redoubt_protocol::Mark;
+use redoubt_scripting::Debugger;
 use tokio::task::yield_now;
 
 use super::Scripting;
@@ -58,6 +59,15 @@ impl Scripting {
         self.paused.as_ref().is_some_and(|run| run.client == client)
     }
 
+    /// Whether the client's paused program can go on without a command for its debugger.
+    #[inline]
+    pub fn can_resume_for(&self, client: Handle) -> bool {
+        self.paused.as_ref().is_some_and(|run| {
+            run.client == client
+                && (run.is_killed || !self.debugger().is_some_and(Debugger::is_waiting))
+        })
+    }
+
     /// Whether the data may show only a part of a request.
     pub fn is_halfway(&self) -> bool {
         self.paused.as_ref().is_some_and(|run| run.has_written || self.remainder.exec.is_some())
@@ -79,10 +89,15 @@ impl Scripting {
     }
 }
 
-/// Sees the client's paused request through to its end, if it has one.
-pub(crate) async fn finish_if_paused(shared: &Shared, client: Handle) {
-    while shared.borrow().scripts.is_busy_for(client) {
-        yield_now().await;
+/// Sees the client's paused request through to its end, if it has one, or to a debugger's stop.
+pub(crate) async fn finish_if_paused(shared: &Shared, client: Handle, is_leaving: bool) {
+    if is_leaving {
+        shared.borrow_mut().detach_debugger(client);
+    }
+    while shared.borrow().scripts.can_resume_for(client) {
+        if !shared.borrow().resumes_at_once() {
+            yield_now().await;
+        }
         shared.borrow_mut().continue_request(client);
     }
 }
@@ -120,8 +135,16 @@ impl Server {
     /// Keeps the unfinished reply that began at `mark`, so that other clients can be answered.
     #[cold]
     pub fn set_reply_aside(&mut self, client: Handle, mark: Mark) {
-        self.scripts.remainder.reply = self.reply.split_off(mark);
+        // What a debugger says at a stop is a whole reply.
+        if !self.scripts.debugger().is_some_and(Debugger::is_waiting) {
+            self.scripts.remainder.reply = self.reply.split_off(mark);
+        }
         self.end_reply(client, mark);
+    }
+
+    fn resumes_at_once(&self) -> bool {
+        !self.stop.is_requested()
+            && self.scripts.paused.as_ref().is_some_and(|run| run.is_starting_over)
     }
 
     fn continue_request(&mut self, client: Handle) {
@@ -167,7 +190,10 @@ fn kill(server: &mut Server, is_function: bool) -> Outcome {
         None => return Err(Error::coded("NOTBUSY No scripts in execution right now.")),
         Some(run) if run.has_written => return Err(Error::coded(UNKILLABLE)),
         Some(run) if run.program.is_function() != is_function => return Err(busy(run)),
-        Some(run) => run.is_killed = true,
+        Some(run) => {
+            run.is_killed = true;
+            server.clients[run.client].waker.wake_by_ref();
+        }
     }
     server.reply.ok();
     Ok(())

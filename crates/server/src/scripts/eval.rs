@@ -3,7 +3,7 @@
 use redoubt_commands::{Args, Error, Outcome};
 
 use super::run::Input;
-use super::{flush_option, refusal};
+use super::{DebugMode, refusal};
 use crate::clients::Handle;
 use crate::hosted::Bindings;
 use crate::server::Server;
@@ -13,7 +13,6 @@ pub(super) const BINDINGS: Bindings = &[
     ("eval_ro", |server, client, args| eval(server, client, args, true)),
     ("evalsha", |server, client, args| evalsha(server, client, args, false)),
     ("evalsha_ro", |server, client, args| evalsha(server, client, args, true)),
-    ("script|debug", debug),
     ("script|exists", exists),
     ("script|flush", flush),
     ("script|load", load),
@@ -22,25 +21,22 @@ pub(super) const BINDINGS: Bindings = &[
 fn eval(server: &mut Server, client: Handle, mut args: Args, is_read_only: bool) -> Outcome {
     let source = args.bytes()?;
     let input = Input::read(args.integer()?, args, is_read_only)?;
+    if server.clients[client].session.debug_mode != DebugMode::Off {
+        return server.debug_script(client, source, input);
+    }
     let script = server.scripts.cache.load(source, false).map_err(refusal)?;
     server.run_program(client, script, input)
 }
 
 fn evalsha(server: &mut Server, client: Handle, mut args: Args, is_read_only: bool) -> Outcome {
+    if server.clients[client].session.debug_mode != DebugMode::Off {
+        return Err(Error::Invalid("Please use EVAL instead of EVALSHA for debugging"));
+    }
     let missing = || Error::coded("NOSCRIPT No matching script. Please use EVAL.");
     let sha = Some(args.bytes()?).filter(|sha| sha.len() == 40).ok_or_else(missing)?;
     let input = Input::read(args.integer()?, args, is_read_only)?;
     let script = server.scripts.cache.get(sha).ok_or_else(missing)?;
     server.run_program(client, script, input)
-}
-
-fn debug(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
-    match args.keyword().as_deref() {
-        Some(b"no") => server.reply.ok(),
-        Some(b"yes" | b"sync") => return Err(Error::Invalid("Redoubt has no Lua debugger")),
-        _ => return Err(Error::Invalid("Use SCRIPT DEBUG YES/SYNC/NO")),
-    }
-    Ok(())
 }
 
 fn exists(server: &mut Server, _: Handle, args: Args) -> Outcome {
@@ -50,8 +46,9 @@ fn exists(server: &mut Server, _: Handle, args: Args) -> Outcome {
 }
 
 fn flush(server: &mut Server, _: Handle, args: Args) -> Outcome {
-    flush_option(args, "SCRIPT FLUSH only support SYNC|ASYNC option")?;
-    server.scripts.cache.flush();
+    let is_lazy = server.is_lazy_flush(args, "SCRIPT FLUSH only support SYNC|ASYNC option")?;
+    let remains = server.scripts.cache.flush();
+    server.free_programs(remains, is_lazy);
     server.reply.ok();
     Ok(())
 }

@@ -7,10 +7,10 @@ use redoubt_datastructures::glob;
 use redoubt_persistence::rdb::LoadError;
 use redoubt_persistence::rdb::payload::{self, Refusal};
 use redoubt_protocol::Reply;
-use redoubt_scripting::{Functions, Library, Policy};
+use redoubt_scripting::{Library, Policy};
 
+use super::refusal;
 use super::run::Input;
-use super::{flush_option, refusal};
 use crate::clients::Handle;
 use crate::hosted::Bindings;
 use crate::server::Server;
@@ -88,8 +88,9 @@ fn flush(server: &mut Server, _: Handle, args: Args) -> Outcome {
     if args.len() > 1 {
         return Err(Error::subcommand_syntax("function", args.all()[1]));
     }
-    flush_option(args, "FUNCTION FLUSH only supports SYNC|ASYNC option")?;
-    server.scripts.functions = Functions::default();
+    let is_lazy = server.is_lazy_flush(args, "FUNCTION FLUSH only supports SYNC|ASYNC option")?;
+    let remains = server.scripts.functions.flush();
+    server.free_programs(remains, is_lazy);
     server.note_library_change(args);
     server.reply.ok();
     Ok(())

@@ -1,27 +1,36 @@
 //! Lua scripts and functions in the server.
 //!
 //! [`eval`] and [`functions`] have the commands, [`run`] is the host of a running program, and
-//! [`busy`] carries one that runs long across turns of the event loop.
+//! [`busy`] carries one that runs long across turns of the event loop, as it does one
+//! that has stopped for [`debugging`].
 
 mod busy;
+mod debugging;
 mod eval;
+mod flushing;
 mod functions;
 mod run;
 
+use redoubt_commands::Error;
 use redoubt_commands::table::{Command, Flags};
-use redoubt_commands::{Args, Error, Outcome};
 use redoubt_scripting::{self as lua, Functions, Scripts};
 
 pub(crate) use self::busy::{finish_if_paused, until_idle};
+pub(crate) use self::debugging::DebugMode;
+use crate::clients::Handle;
 use crate::hosted::Bindings;
 use crate::info::Report;
 
-pub(crate) const BINDINGS: [Bindings; 3] = [busy::BINDINGS, eval::BINDINGS, functions::BINDINGS];
+pub(crate) const BINDINGS: [Bindings; 4] =
+    [busy::BINDINGS, debugging::BINDINGS, eval::BINDINGS, functions::BINDINGS];
 
 #[derive(Default)]
 pub(crate) struct Scripting {
     pub cache: Scripts,
     pub functions: Functions,
+    pub flushed: flushing::Flushed,
+    /// The client whose script is in the debugger.
+    pub debugged: Option<Handle>,
     /// Whether the command that is being run is a script's.
     pub is_calling: bool,
     /// Whether the program that has just ended has replied with an error.
@@ -78,10 +87,4 @@ impl Scripting {
 
 fn refusal(error: lua::Error) -> Error {
     Error::coded(error.0)
-}
-
-/// Reads the option of a FLUSH subcommand. Either way, the Lua state is freed at once.
-fn flush_option(mut args: Args, error: &'static str) -> Outcome {
-    let _ = args.eat("sync") || args.eat("async");
-    args.finish().map_err(|_| Error::Invalid(error))
 }

@@ -10,6 +10,7 @@ use redoubt_protocol::{Reply, Slot};
 use redoubt_scripting::{self as lua, Control, Host, Program, Progress};
 use tracing::warn;
 
+use super::DebugMode;
 use crate::clients::Handle;
 use crate::clock::Tick;
 use crate::server::Server;
@@ -53,6 +54,8 @@ pub(super) struct Run {
     is_replayed: bool,
     pub has_written: bool,
     pub is_killed: bool,
+    /// Whether its next turn comes at once, and lasts as long as a first one.
+    pub is_starting_over: bool,
 }
 
 struct Runner<'a> {
@@ -91,6 +94,7 @@ impl Server {
             is_replayed: self.clients[client].is_replaying(),
             has_written: false,
             is_killed: false,
+            is_starting_over: false,
         };
         let mut runner = Runner { server: self, run };
         let progress = program.start(input.keys, input.args, &mut runner);
@@ -100,7 +104,7 @@ impl Server {
 
     /// Gives a paused program its next turn.
     pub(super) fn resume_program(&mut self, mut run: Run) {
-        run.resumed = Some(self.clock.tick());
+        run.resumed = (!std::mem::take(&mut run.is_starting_over)).then(|| self.clock.tick());
         let program = run.program.clone();
         let mut runner = Runner { server: self, run };
         let progress = program.resume(&mut runner);
@@ -120,6 +124,9 @@ impl Runner<'_> {
         client.session.db = run.client_db;
         server.effect_log.audience = Readers::all();
         server.scripts.has_failed = progress == Progress::Failed;
+        if run.program.debugger().is_some() {
+            server.end_debugging(run.client);
+        }
     }
 
     /// The checks are in the order in which Redis reports faults.
@@ -142,6 +149,14 @@ impl Runner<'_> {
         })?;
         if run.is_read_only && flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE) {
             return Err(Error::Invalid("Write commands are not allowed from read-only scripts."));
+        }
+        if run.program.debugger().is_some()
+            && flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE)
+            && server.clients[run.client].session.debug_mode == DebugMode::ReadOnly
+        {
+            return Err(Error::Invalid(
+                "Write commands need SCRIPT DEBUG SYNC, since their changes cannot be thrown away",
+            ));
         }
         if run.is_replayed {
             return Ok(());

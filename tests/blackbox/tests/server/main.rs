@@ -14,6 +14,7 @@ mod persistence;
 mod process;
 mod profiling;
 mod protocol;
+mod script_debugger;
 mod scripts;
 mod snapshots;
 mod tls;

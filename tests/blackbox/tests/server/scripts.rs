@@ -1,4 +1,4 @@
-use redoubt_harness::{Connection, Server, eventually};
+use redoubt_harness::{Connection, Launch, Server, eventually};
 use rustix::process::Signal;
 
 const LIBRARY: &str = r##""#!lua name=lib\nredis.register_function('put', function(k, a) return redis.call('set', k[1], a[1]) end) redis.register_function{function_name='spin', flags={'no-writes'}, callback=function() while true do end end}""##;
@@ -25,7 +25,6 @@ fn a_script_runs_commands_within_its_limits() {
         EVAL "return redis.call('blpop', 'list', 0)" 0 => nil
         EVAL "return redis.pcall('multi')" 0 => -ERR This Redis command is not allowed from script
         EVAL_RO "return redis.pcall('del', 'k')" 0 => -ERR Write commands are not allowed from read-only scripts.
-        SCRIPT DEBUG YES => -ERR Redoubt has no Lua debugger
         ACL SETUSER default resetkeys ~a* => OK
         EVAL "return redis.pcall('get', 'k')" 0 => -ERR ACL failure in script: No permissions to access a key
         EVAL "return {redis.acl_check_cmd('get', 'a'), redis.acl_check_cmd('get', 'k')}" 0 => [1, nil]
@@ -145,7 +144,50 @@ fn debug_can_be_opened_to_scripts_except_to_load_data() {
         EVAL "return redis.pcall('debug', 'sleep', 0)" 0 => -ERR This Redis command is not allowed from script
         DEBUG SET-DISABLE-DENY-SCRIPTS 1 => OK
         EVAL "return redis.pcall('debug', 'sleep', 0)" 0 => OK
+        EVAL "return #redis.call('client', 'list') > 0" 0 => 1
+        EVAL "return redis.pcall('multi')" 0 => -ERR This Redis command is not allowed from script
         EVAL "return redis.pcall('debug', 'reload')" 0 => -ERR This Redis command is not allowed from script
     "#,
     );
+}
+
+#[test]
+fn set_repl_chooses_who_gets_each_effect_until_the_script_ends() {
+    let primary = Server::start(&[
+        "--appendonly",
+        "yes",
+        "--appendfsync",
+        "always",
+        "--repl-diskless-sync-delay",
+        "0",
+    ]);
+    let replica = Launch::ours().replica_of(&primary).start();
+    replica.catch_up_with(&primary);
+    primary.connect().check(
+        r#"
+        EVAL "for _, to in ipairs{'ALL', 'AOF', 'REPLICA', 'NONE'} do redis.set_repl(redis['REPL_' .. to]) redis.call('set', to, 1) end" 0 => nil
+        SET later 1 => OK
+        EXISTS ALL AOF REPLICA NONE => 4
+    "#,
+    );
+    replica.catch_up_with(&primary);
+    replica.connect().check(r#"MGET ALL AOF REPLICA NONE later => ["1", nil, "1", nil, "1"]"#);
+    let restarted = primary.kill().start();
+    restarted.connect().check(r#"MGET ALL AOF REPLICA NONE later => ["1", "1", nil, nil, "1"]"#);
+}
+
+#[test]
+fn an_async_flush_empties_at_once_and_frees_in_the_background() {
+    let server = Server::start(&[]);
+    let mut client = server.connect();
+    for n in 0..100 {
+        client.run(&format!(r#"SCRIPT LOAD "return {n}""#));
+        client.run(&format!(
+            r##"FUNCTION LOAD "#!lua name=l{n}\nredis.register_function('f{n}', function() end)""##
+        ));
+    }
+    client.check("SCRIPT FLUSH ASYNC => OK\nFUNCTION FLUSH ASYNC => OK\nFUNCTION LIST => []");
+    assert_eq!(client.info_number("used_memory_vm_total"), 0);
+    eventually("both are freed", || client.info_number("lazyfreed_objects") == 202);
+    assert_eq!(client.info_number("lazyfree_pending_objects"), 0);
 }
