@@ -1,7 +1,7 @@
 //! MIGRATE. It is atomic because the whole server waits for the other, up to the given timeout.
 
 use std::io::{self, Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::{IpAddr, TcpStream};
 use std::os::fd::AsRawFd;
 use std::time::Duration;
 
@@ -84,15 +84,12 @@ impl<'a> Request<'a> {
         Ok(Self { host, port, keys, db, timeout, keeps_keys, replaces, credentials })
     }
 
-    fn connect(&self) -> io::Result<TcpStream> {
+    fn connect(&self, source: Option<IpAddr>) -> io::Result<TcpStream> {
         let (host, port) = (
             String::from_utf8_lossy(self.host),
             String::from_utf8_lossy(self.port).parse::<u16>().map_err(io::Error::other)?,
         );
-        let mut attempts = (&*host, port)
-            .to_socket_addrs()?
-            .map(|address| TcpStream::connect_timeout(&address, self.timeout));
-        attempts.find(Result::is_ok).unwrap_or(Err(io::ErrorKind::NotConnected.into()))
+        crate::net::connect_blocking((&host, port), source, self.timeout)
     }
 }
 
@@ -202,7 +199,10 @@ fn migrate(server: &mut Server, client: Handle, args: Args) -> Outcome {
         return Ok(());
     }
     let address = [request.host, b":", request.port].concat();
-    let connected = server.migration_links.take(&address).map_or_else(|| request.connect(), Ok);
+    let connected = server
+        .migration_links
+        .take(&address)
+        .map_or_else(|| request.connect(server.config.bind_source_addr), Ok);
     let mut stream =
         connected.or(Err(Error::coded("IOERR error or timeout connecting to the client")))?;
 

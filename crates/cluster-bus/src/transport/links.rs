@@ -27,6 +27,8 @@ pub(super) struct Links {
     events: mpsc::Sender<Event>,
     last_warning: Mutex<Option<Instant>>,
     pub loopback_only: AtomicBool,
+    /// The address that links leave from, if one is configured.
+    pub source: Mutex<Option<IpAddr>>,
     pub overflowed: AtomicU64,
 }
 
@@ -65,6 +67,7 @@ impl Links {
             events,
             last_warning: Mutex::default(),
             loopback_only: loopback_only.into(),
+            source: Mutex::default(),
             overflowed: AtomicU64::new(0),
         }
     }

@@ -84,6 +84,11 @@ impl Transport {
         self.links.loopback_only.store(loopback_only, Relaxed);
     }
 
+    /// Sets the address that new links leave from. With none, it is one that the bus listens on.
+    pub fn set_source(&self, source: Option<IpAddr>) {
+        *lock(&self.links.source) = source;
+    }
+
     /// How many links were closed because their peer did not read them.
     pub fn overflowed_links(&self) -> u64 {
         self.links.overflowed.load(Relaxed)

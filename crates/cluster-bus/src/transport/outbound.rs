@@ -11,6 +11,7 @@ use tonic::transport::Endpoint;
 use tracing::debug;
 
 use super::links::Links;
+use super::lock;
 use crate::wire::MAX_MESSAGE_BYTES;
 use crate::wire::proto::Envelope;
 use crate::wire::proto::bus_client::BusClient;
@@ -41,7 +42,12 @@ async fn open(
     let mut failure = "it has no address that is allowed".into();
     for address in lookup_host((host.to_string(), port)).await?.filter(|at| links.allows(at.ip())) {
         let endpoint = Endpoint::from_shared(format!("http://{address}"))?.tcp_nodelay(true);
-        match endpoint.local_address(source_for(address.ip(), bound)).connect().await {
+        let configured = *lock(&links.source);
+        if configured.is_some_and(|source| source.is_ipv4() != address.is_ipv4()) {
+            continue;
+        }
+        let source = configured.or_else(|| source_for(address.ip(), bound));
+        match endpoint.local_address(source).connect().await {
             Ok(channel) => {
                 let mut client =
                     BusClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);

@@ -71,6 +71,16 @@ async fn a_link_carries_messages_both_ways_until_it_is_closed() {
     assert!(matches!(far.next().await, Event::Closed(link) if link == inbound));
 }
 
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_link_leaves_from_the_configured_address() {
+    let (near, mut far, source) = (End::start(), End::start(), IpAddr::from([127, 0, 0, 2]));
+    near.transport.set_source(Some(source));
+    near.act(far.dial(LINK)).await;
+    near.act(Action::Send(LINK, ping(1))).await;
+    assert!(matches!(far.next().await, Event::Received(_, origin, _) if origin.remote == source));
+}
+
 #[tokio::test]
 async fn a_host_name_is_resolved() {
     let (mut near, far) = (End::start(), End::start());

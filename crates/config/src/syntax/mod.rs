@@ -11,7 +11,7 @@ pub(crate) use list::{
 };
 pub(crate) use number::{Clamped, Int, Octal, Size, SizeOrPercent};
 pub(crate) use word::{
-    Bytes, Directory, EventLetters, FileName, FolderName, Hostname, OneOf, Text, YesNo,
+    Bytes, Directory, EventLetters, FileName, FolderName, Hostname, OneOf, OptionalIp, Text, YesNo,
 };
 
 use crate::text;

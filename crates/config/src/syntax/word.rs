@@ -1,6 +1,7 @@
 //! Values of one word: switches, choices, text and paths.
 
 use std::ffi::OsStr;
+use std::net::IpAddr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::{fs, io};
@@ -254,5 +255,23 @@ impl Syntax<KeyspaceEvents> for EventLetters {
             }
         }
         letters
+    }
+}
+
+/// An IP address, or nothing.
+pub(crate) struct OptionalIp;
+
+impl Syntax<Option<IpAddr>> for OptionalIp {
+    fn describe(&self) -> String {
+        "an IP address".into()
+    }
+
+    fn parse(&self, text: &[u8]) -> Outcome<Option<IpAddr>> {
+        let address = (!text.is_empty()).then(|| String::from_utf8_lossy(text).parse());
+        address.transpose().map_err(|_| "argument must be an IP address".into())
+    }
+
+    fn format(&self, value: &Option<IpAddr>) -> Vec<u8> {
+        value.map(|address| address.to_string()).unwrap_or_default().into_bytes()
     }
 }

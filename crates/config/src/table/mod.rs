@@ -18,6 +18,7 @@ mod replication;
 mod security;
 
 use std::fmt;
+use std::net::IpAddr;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 

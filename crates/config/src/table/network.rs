@@ -15,7 +15,7 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// Seconds of silence before a peer is probed; 0 never probes.
         tcp_keepalive: u64 = "300", Int(0, INT), MUTABLE, EFFECTIVE;
         /// The local address of outgoing connections.
-        bind_source_addr: String = "", Text, MUTABLE, RESTRICTED;
+        bind_source_addr: Option<IpAddr> = "", OptionalIp, MUTABLE, EFFECTIVE;
         /// A mark on listening sockets, for routing and firewall rules.
         socket_mark_id: u32 = "0", Int(0, UINT), IMMUTABLE, RESTRICTED;
         /// Connections accepted in one turn of the event loop.

@@ -52,6 +52,7 @@ impl Node {
         let settings = startup::settings(config, self.bus_port)
             .map_err(|(option, cause)| SetError::could_not_apply(option, cause))?;
         self.view.configure(settings, Instant::now());
+        self.transport.set_source(config.bind_source_addr);
         self.changed.notify_one();
         Ok(())
     }

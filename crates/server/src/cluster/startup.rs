@@ -41,6 +41,7 @@ pub(crate) fn open(server: &mut Server) -> io::Result<Option<Driver>> {
     })?;
 
     let (transport, events) = Transport::start(listeners, file, is_protected)?;
+    transport.set_source(config.bind_source_addr);
     let bind = config.bind.clone();
     let node =
         server.cluster.insert(Node { view, transport, bind, bus_port, changed: Rc::default() });

@@ -38,3 +38,23 @@ fn a_key_stays_if_the_target_does_not_answer_and_goes_once_it_is_back() {
     client.check(&format!("{migrate} 60000 => OK\nEXISTS k => 0"));
     target.connect().check("GET k => \"v\"");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn migrations_and_the_link_to_a_primary_leave_from_the_configured_address() {
+    let source = Server::start(&["--bind-source-addr", "127.0.0.2"]);
+    let target = Server::start(&["--requirepass", "secret"]);
+    let (mut from, mut to, port) = (source.connect(), target.connect(), target.port());
+    to.check("AUTH secret => OK");
+    let mut arrivals = || to.run("CLIENT LIST").to_string().matches(" addr=127.0.0.2:").count();
+    from.check(&format!(
+        "CONFIG SET bind-source-addr nowhere => -ERR CONFIG SET failed ...
+         SET k v => OK
+         MIGRATE 127.0.0.1 {port} k 0 60000 AUTH secret => OK"
+    ));
+    assert_eq!(arrivals(), 1);
+    from.check(&format!("CONFIG SET masterauth secret => OK\nREPLICAOF 127.0.0.1 {port} => OK"));
+    redoubt_harness::eventually("the replica connects", || {
+        to.run("INFO replication").to_string().contains("ip=127.0.0.2")
+    });
+}
