@@ -9,6 +9,21 @@ use crate::rule::{Fault, category_named, is_one_word};
 /// Rules know commands by their own names, whatever `rename-command` has made of them.
 static NAMES: LazyLock<Index> = LazyLock::new(Index::default);
 
+/// Commands of Redis 7.4 that a rule may name even if the table lacks them, so that ACL files load.
+const KNOWN_TO_REDIS: &[&str] = &[
+    "cluster|bumpepoch",
+    "cluster|count-failure-reports",
+    "cluster|failover",
+    "cluster|flushslots",
+    "cluster|forget",
+    "cluster|links",
+    "cluster|replicas",
+    "cluster|replicate",
+    "cluster|reset",
+    "cluster|setslot",
+    "cluster|slaves",
+];
+
 #[derive(Clone, Debug, Eq, PartialEq)]
 pub(crate) struct CommandSet {
     /// By command id.
@@ -56,10 +71,11 @@ impl CommandSet {
             }
         } else if let Some(command) = NAMES.get_by_full_name(&name) {
             self.set(command, allow);
-        } else if allow {
+        } else if !KNOWN_TO_REDIS.iter().any(|known| known.as_bytes() == name) {
+            if !allow {
+                return Err(Fault::UnknownName);
+            }
             self.allow_first_arg(&name)?;
-        } else {
-            return Err(Fault::UnknownName);
         }
         let is_replaced =
             |rule: &[u8]| matches!(rule.strip_prefix(&name[..]), Some([] | [b'|', ..]));

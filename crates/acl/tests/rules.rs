@@ -153,3 +153,11 @@ fn every_faulty_line_is_reported_without_its_secrets() {
          f:7: Duplicate user 'd' found."
     );
 }
+
+#[test]
+fn a_rule_may_name_any_command_of_redis_and_is_kept() {
+    let rules = "+cluster|setslot -cluster|links -module|load";
+    let file = load(&format!("user a {rules}")).unwrap().to_file();
+    assert!(String::from_utf8(file).unwrap().contains(rules));
+    assert!(load("user a +cluster|nothing").is_err());
+}

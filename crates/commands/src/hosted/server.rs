@@ -38,6 +38,17 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("2.0.0", "", "Zero the statistics that INFO reports."),
         help("config|help", "5.0.0"),
 
+        container("module").docs("4.0.0", "", "Ask about modules, of which none can be loaded."),
+        hosted("module|list", 2).flags(F::ADMIN | F::NOSCRIPT).tips(&[UNORDERED])
+            .docs("4.0.0", "", "List the loaded modules: there are none."),
+        hosted("module|load", -3).flags(F::ADMIN | F::NOSCRIPT | F::NO_ASYNC_LOADING)
+            .docs("4.0.0", "path [arg [arg ...]]", "Refuse to load a module."),
+        hosted("module|loadex", -3).flags(F::ADMIN | F::NOSCRIPT | F::NO_ASYNC_LOADING)
+            .docs("7.0.0", "path [CONFIG name value [CONFIG name value ...]] [ARGS arg [arg ...]]", "Refuse to load a module with options."),
+        hosted("module|unload", 3).flags(F::ADMIN | F::NOSCRIPT | F::NO_ASYNC_LOADING)
+            .docs("4.0.0", "name", "Answer that no such module is loaded."),
+        help("module|help", "5.0.0"),
+
         hosted("command", -1).flags(anytime).categories(connection).tips(&[UNORDERED])
             .docs("2.8.13", "", "Describe every command."),
         hosted("command|count", 2).flags(anytime).categories(connection)

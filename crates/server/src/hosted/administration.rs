@@ -1,4 +1,4 @@
-//! The time, and stopping.
+//! The time, modules, and stopping.
 
 use redoubt_commands::{Args, Error, Outcome};
 use redoubt_config::ShutdownFlags;
@@ -9,12 +9,32 @@ use crate::server::Server;
 use crate::shutdown::{FAILED, Shutdown};
 use crate::waiting::{Cause, Wait};
 
-pub(super) const BINDINGS: Bindings = &[("time", time), ("shutdown", shutdown)];
+pub(super) const BINDINGS: Bindings = &[
+    ("time", time),
+    ("shutdown", shutdown),
+    ("module|list", list_modules),
+    ("module|load", load_module),
+    ("module|loadex", load_module),
+    ("module|unload", unload_module),
+];
 
 fn time(server: &mut Server, _: Handle, _: Args) -> Outcome {
     let now = server.clock.unix();
     server.reply.bulks([now.as_secs().to_string(), now.subsec_micros().to_string()]);
     Ok(())
+}
+
+fn list_modules(server: &mut Server, _: Handle, _: Args) -> Outcome {
+    server.reply.array(0);
+    Ok(())
+}
+
+fn load_module(_: &mut Server, _: Handle, _: Args) -> Outcome {
+    Err(Error::Invalid("Error loading the extension: Redoubt does not support modules"))
+}
+
+fn unload_module(_: &mut Server, _: Handle, _: Args) -> Outcome {
+    Err(Error::Invalid("Error unloading module: no such module with that name"))
 }
 
 fn shutdown(server: &mut Server, client: Handle, mut args: Args) -> Outcome {

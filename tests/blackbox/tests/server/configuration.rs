@@ -43,3 +43,12 @@ fn paths_cannot_be_changed_unless_that_is_enabled() {
         .connect()
         .check("CONFIG SET dbfilename other.rdb => OK");
 }
+
+#[test]
+fn there_are_no_modules_and_none_can_be_loaded() {
+    Server::start(&[]).connect().check(
+        "MODULE LIST => []
+         MODULE LOAD json.so => -ERR Error loading the extension: Redoubt does not support modules
+         MODULE UNLOAD json => -ERR Error unloading module: no such module with that name",
+    );
+}
