@@ -7,9 +7,11 @@ use std::ptr::NonNull;
 
 use redoubt_datastructures::dict::Occupied;
 
+use crate::collections::Set;
 use crate::entry::Entry;
 use crate::event::Event;
 use crate::place::Books;
+use crate::reclaim::Freeing;
 use crate::snapshot::Intent;
 use crate::value::{Kind, Stored, WrongType};
 
@@ -27,6 +29,7 @@ pub struct Edit<'a, T: Stored> {
     second_event: Option<Event>,
     created: bool,
     changes: usize,
+    is_counted: bool,
 }
 
 impl<'a, T: Stored> Edit<'a, T> {
@@ -47,6 +50,8 @@ impl<'a, T: Stored> Edit<'a, T> {
             second_event: None,
             created,
             changes: 0,
+            // Expiry is no change by a command.
+            is_counted: event != Event::HExpired,
         })
     }
 
@@ -55,6 +60,12 @@ impl<'a, T: Stored> Edit<'a, T> {
     #[inline]
     pub fn changed(&mut self, count: usize) {
         self.changes = count;
+    }
+
+    /// Records the event as the second half of a change that has been counted already.
+    #[inline]
+    pub fn finish_earlier_change(mut self) {
+        (self.changes, self.is_counted) = (1, false);
     }
 
     /// Records the changes as `event`, and not as the one given at the start.
@@ -73,6 +84,17 @@ impl<'a, T: Stored> Edit<'a, T> {
     #[inline]
     pub fn is_new(&self) -> bool {
         self.created
+    }
+}
+
+impl Edit<'_, Set> {
+    /// Takes every member out, which removes the key.
+    pub fn clear(&mut self, freeing: Freeing) {
+        let members = std::mem::take(&mut **self);
+        if freeing == Freeing::Lazily {
+            let effort = members.free_effort();
+            self.books.gate.reclaimer.free(members, effort);
+        }
     }
 }
 
@@ -113,8 +135,7 @@ impl<T: Stored> Drop for Edit<'_, T> {
                 if created {
                     self.books.changed(Event::New, 0);
                 }
-                // Expiry is no change by a command.
-                let count = if self.event == Event::HExpired { 0 } else { self.changes.max(1) };
+                let count = if self.is_counted { self.changes.max(1) } else { 0 };
                 self.books.changed(self.event, count as u64);
                 if let Some(event) = self.second_event {
                     self.books.changed(event, 0);

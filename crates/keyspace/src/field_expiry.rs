@@ -36,17 +36,17 @@ impl Db<'_> {
         }
     }
 
-    /// Before changing `fields`: removes those that are due.
+    /// Before changing `fields`: removes those that are due, as one event.
     #[inline]
     pub fn expire_fields<'f>(&mut self, key: &[u8], fields: impl IntoIterator<Item = &'f [u8]>) {
         let now = self.field_time();
         if !self.stored().census.timed_hashes.has_due(now) {
             return;
         }
-        for field in fields {
-            if self.hash(key).is_some_and(|hash| hash.is_due(field, now)) {
-                self.remove_due(key, &[field]);
-            }
+        let Some(hash) = self.hash(key) else { return };
+        let due: Vec<_> = fields.into_iter().filter(|field| hash.is_due(field, now)).collect();
+        if !due.is_empty() {
+            self.remove_due(key, &due);
         }
     }
 
@@ -72,8 +72,10 @@ impl Db<'_> {
     fn remove_due(&mut self, key: &[u8], fields: &[impl AsRef<[u8]>]) {
         if let Ok(Some(mut hash)) = self.keyspace.place(self.index, key).edit(Event::HExpired) {
             for field in fields {
-                Hash::remove(&mut hash, field.as_ref());
-                hash.books.field_expired(field.as_ref());
+                // A command may name a field twice.
+                if Hash::remove(&mut hash, field.as_ref()) {
+                    hash.books.field_expired(field.as_ref());
+                }
             }
         }
     }

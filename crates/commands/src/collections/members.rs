@@ -40,6 +40,9 @@ pub trait Members: Stored {
     /// Whether the entry of this name is still stored, but gone at `now`.
     fn hides(&self, name: Element<'_>, now: i64) -> bool;
 
+    /// How many entries it [hides](Self::hides).
+    fn hidden(&self, now: i64) -> usize;
+
     fn entries(&self) -> impl Iterator<Item = (Element<'_>, Self::Detail<'_>)>;
 
     fn random_entry(&self, rng: &mut SmallRng) -> Option<(Element<'_>, Self::Detail<'_>)>;
@@ -52,7 +55,7 @@ pub trait Members: Stored {
 }
 
 macro_rules! members {
-    ($collection:ty, $detail:ty, $as_entry:expr, $hides:expr) => {
+    ($collection:ty, $detail:ty, $as_entry:expr, $hides:expr, $hidden:expr) => {
         impl Members for $collection {
             type Detail<'a> = $detail;
 
@@ -67,6 +70,11 @@ macro_rules! members {
             #[inline]
             fn hides(&self, name: Element<'_>, now: i64) -> bool {
                 $hides(self, name, now)
+            }
+
+            #[inline]
+            fn hidden(&self, now: i64) -> usize {
+                $hidden(self, now)
             }
 
             fn entries(&self) -> impl Iterator<Item = (Element<'_>, Self::Detail<'_>)> {
@@ -88,13 +96,18 @@ macro_rules! members {
     };
 }
 
-members!(Hash, Element<'a>, std::convert::identity, is_due);
-members!(Set, (), |member| (member, ()), |_, _, _| false);
-members!(SortedSet, f64, std::convert::identity, |_, _, _| false);
+members!(Hash, Element<'a>, std::convert::identity, is_due, count_due);
+members!(Set, (), |member| (member, ()), |_, _, _| false, |_, _| 0);
+members!(SortedSet, f64, std::convert::identity, |_, _, _| false, |_, _| 0);
 
 #[inline]
 fn is_due(hash: &Hash, field: Element<'_>, now: i64) -> bool {
     hash.has_due(now) && field.with_bytes(|field| hash.is_due(field, now))
+}
+
+#[inline]
+fn count_due(hash: &Hash, now: i64) -> usize {
+    hash.due_fields(now).count()
 }
 
 /// Writes an array of `count` entries. With details, each is a pair in RESP3 and two values in RESP2.

@@ -150,8 +150,11 @@ pub fn hgetex(cx: &mut Context, mut args: Args) -> Outcome {
     let unit = time.keyword().and_then(|option| Unit::of_option(&option));
     let persists = args.eat("persist");
     args.take_many(if unit.is_some() { 2 } else { 0 }).or(Err(NO_FIELDS))?;
-    let fields = fields(args, BAD_COUNT)?;
     let deadline = unit.map(|unit| unit.parse(&mut time, cx.db.now(), "hgetex")).transpose()?;
+    if args.len() < 2 {
+        return Err(Error::Arity("hgetex"));
+    }
+    let fields = fields(args, BAD_COUNT)?;
     let fate = deadline.map(|deadline| Fate::at(deadline, cx.db.field_time()));
     get_and(cx, key, fields, fate.or(persists.then_some(Fate::Persist)))
 }
@@ -177,6 +180,7 @@ impl SetOptions {
     /// Reads up to the first field.
     fn parse(args: &mut Args, now: i64) -> Result<Self, Error> {
         const ARITY: Error = Error::Arity("hsetex");
+        const BAD_PAIRS: Error = Error::Invalid("invalid number of fields");
         const TWO_TIMES: Error =
             Error::Invalid("Only one of EX, PX, EXAT, PXAT or KEEPTTL arguments can be specified");
         let mut options = Self::default();
@@ -186,7 +190,10 @@ impl SetOptions {
             match (&*option, Unit::of_option(&option)) {
                 (b"fields", _) if args.len() < 3 => return Err(ARITY),
                 (b"fields", _) => {
-                    let count = args.count(1, Error::Invalid("invalid number of fields"))?;
+                    let count = args.count(1, BAD_PAIRS)?;
+                    if count > i32::MAX as usize {
+                        return Err(BAD_PAIRS);
+                    }
                     return if 2 * count == args.len() { Ok(options) } else { Err(ARITY) };
                 }
                 (b"fxx" | b"fnx", _) if options.must_exist.is_some() => {

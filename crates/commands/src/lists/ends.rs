@@ -167,7 +167,7 @@ pub(super) fn move_element(
         if !is_rotation {
             list.pop(from, &limits, |_| ());
         }
-        list.changed(1);
+        list.finish_earlier_change();
     }
     cx.reply.bulk(&*element);
     Ok(true)

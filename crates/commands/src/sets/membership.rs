@@ -1,6 +1,6 @@
 //! Adding, removing and reading the members of one set.
 
-use redoubt_keyspace::{Event, Set};
+use redoubt_keyspace::{Event, Freeing, Set};
 use redoubt_protocol::Reply;
 
 use crate::collections::{Copied, random_entries, scan};
@@ -70,14 +70,17 @@ pub fn spop(cx: &mut Context, mut args: Args) -> Outcome {
 }
 
 fn pop_many(cx: &mut Context, key: &[u8], count: usize) -> Outcome {
+    let freeing = cx.db.settings().free_replaced;
     let Some(mut set) = cx.db.edit::<Set>(key, Event::SPop)? else {
         cx.reply.set(0);
         return Ok(());
     };
     let count = count.min(set.len());
     if count == set.len() {
-        write_set(cx.reply, &std::mem::take(&mut set));
-        cx.effects.record(&[b"DEL", key]);
+        write_set(cx.reply, &set);
+        set.clear(freeing);
+        let name = if freeing == Freeing::Lazily { "UNLINK" } else { "DEL" };
+        cx.effects.record(&[name.as_bytes(), key]);
     } else {
         cx.reply.set(count);
         let mut batch = Vec::with_capacity(count.min(EFFECT_BATCH));

@@ -41,7 +41,11 @@ impl<'a> Pattern<'a> {
                 name.clear();
                 [prefix, element, suffix].iter().for_each(|part| name.extend_from_slice(part));
                 match field {
-                    Some(field) => db.read::<Hash>(name).ok()??.get(field),
+                    Some(field) => {
+                        db.expire_fields_to_read(name, &[field]);
+                        let now = db.field_time();
+                        db.read::<Hash>(name).ok()??.get_live(field, now)
+                    }
                     None => db.string(name).ok()?,
                 }
             }

@@ -108,8 +108,9 @@ pub fn set(cx: &mut Context, mut args: Args) -> Outcome {
     }
     if allowed {
         place.set(Value::string(value), ttl, Event::Set);
+        // A deadline in Unix milliseconds means the same to whoever replays it.
         if get
-            || expiry.is_some()
+            || expiry.is_some_and(|(unit, _)| unit != TimeUnit::UnixMillis)
             || matches!(condition, Condition::Equal(_) | Condition::Different(_))
         {
             record_set(cx.effects, key, value, ttl);

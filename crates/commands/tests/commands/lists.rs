@@ -110,3 +110,14 @@ fn a_big_element_makes_a_quicklist_until_it_leaves() {
     "#
     ));
 }
+
+#[test]
+fn a_move_counts_as_one_change() {
+    let mut session = crate::script::Session::new();
+    session.run("RPUSH a 1");
+    for command in ["LMOVE a a LEFT RIGHT", "RPOPLPUSH a b"] {
+        let before = session.keyspace.changes();
+        session.run(command);
+        assert_eq!(session.keyspace.changes(), before + 1, "{command}");
+    }
+}

@@ -96,3 +96,12 @@ fn stored_results_take_the_most_compact_encoding() {
     "#,
     );
 }
+
+#[test]
+fn popping_a_whole_set_frees_it_lazily_if_the_option_says_so() {
+    let mut session = crate::script::Session::new();
+    session.keyspace.settings_mut().free_replaced = redoubt_keyspace::Freeing::Lazily;
+    session.run("SADD s a");
+    session.run("SPOP s 1");
+    session.check("effects: UNLINK s\nevents: spop del\nEXISTS s => 0");
+}

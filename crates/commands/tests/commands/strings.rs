@@ -23,6 +23,8 @@ fn set_obeys_its_conditions() {
 fn deadlines_become_absolute_in_effects() {
     check(
         r#"
+        SET other v pxat 1010000 => OK
+        effects: SET other v pxat 1010000
         SET k v EX 10 => OK
         effects: SET k v PXAT 1010000
         events: new set expire
