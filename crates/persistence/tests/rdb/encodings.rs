@@ -1,6 +1,7 @@
 //! Every encoding of a value that Redis has written.
 
-use redoubt_keyspace::{Keyspace, Limits};
+use redoubt_datastructures::stream::Id;
+use redoubt_keyspace::{Deadline, Hash, Keyspace, Limits, Stream};
 
 use crate::build::{counted, file, key, listpack, samples, string, ziplist};
 use crate::{elements, empty, load, load_into, refusal};
@@ -80,4 +81,42 @@ fn a_value_that_breaks_the_rules_of_its_type_is_refused() {
         let error = refusal(&file(11, &[&key(tag, "k", &value)]));
         assert_eq!(error, format!("at offset {offset}, in key \"k\": {cause}"));
     }
+}
+
+#[test]
+fn each_form_of_a_hash_with_deadlines_loads_with_them() {
+    let earliest = 40u64.to_le_bytes();
+    let table = |deadline| [&[2, deadline][..], b"\x01f\x011\0\x01g\x012"].concat();
+    let packed = listpack("f 1 50 g 2 0");
+    for (tag, value) in [
+        (22, table(50)),
+        (23, packed.clone()),
+        (24, [&earliest[..], &table(11)].concat()),
+        (25, [&earliest[..], &packed].concat()),
+    ] {
+        let keyspace = load(&file(12, &[&key(tag, "k", &value)])).unwrap();
+        assert_eq!(describe(&keyspace), "hash listpackex f=1 g=2", "{tag}");
+        let hash = keyspace.databases()[0].get(b"k").unwrap().get::<Hash>().unwrap();
+        assert_eq!([b"f", b"g"].map(|field| hash.deadline(field)), [Some(Deadline(50)), None]);
+    }
+}
+
+#[test]
+fn the_oldest_form_of_a_stream_gets_the_counters_that_it_lacks() {
+    let (id, time) = (Id { ms: 5, seq: 0 }, 77i64.to_le_bytes());
+    let raw_id = id.to_be_bytes();
+    // Two entries, 5-0 and 6-0, that share the field `f`.
+    let node = [vec![1], string(raw_id), listpack("2 0 1 f 0  2 0 0 a 4  2 1 0 b 4")].concat();
+    let length_and_last_id = [2, 6, 0];
+    let group = [&[1][..], &string("g"), &[5, 0], &[1], &raw_id, &time, &[3]].concat();
+    let consumer = [&[1][..], &string("c"), &time, &[1], &raw_id].concat();
+    let value = [&node[..], &length_and_last_id, &group, &consumer].concat();
+
+    let keyspace = load(&file(9, &[&key(15, "k", &value)])).unwrap();
+    assert_eq!(describe(&keyspace), "stream stream 2 to 6-0");
+    let stream = keyspace.databases()[0].get(b"k").unwrap().get::<Stream>().unwrap();
+    let group = &stream.groups[&b"g"[..]];
+    assert_eq!((stream.history.entries_added, group.entries_read), (2, Some(1)));
+    assert_eq!((group.pending()[&id].time, group.pending()[&id].count), (77, 3));
+    assert_eq!(group.consumer(b"c").unwrap().active_time, 77);
 }
