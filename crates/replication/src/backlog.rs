@@ -33,7 +33,7 @@ impl Backlog {
 
     /// The memory that it takes.
     pub fn allocated_bytes(&self) -> usize {
-        self.chunks.len() * CHUNK
+        self.chunks.len() * CHUNK + self.chunks.capacity() * size_of::<Vec<u8>>()
     }
 
     /// Adds to the stream, and tells whether that took more memory.
@@ -65,6 +65,9 @@ impl Backlog {
         let surplus = offset.min(self.end).saturating_sub(self.start) as usize / CHUNK;
         let freed = self.chunks.drain(..surplus.min(max_chunks)).len();
         self.start += (freed * CHUNK) as Offset;
+        if self.chunks.capacity() > 4 * self.chunks.len().max(4) {
+            self.chunks.shrink_to(2 * self.chunks.len());
+        }
         surplus > freed
     }
 }
@@ -74,6 +77,15 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+
+    #[test]
+    fn the_list_of_chunks_is_counted_and_shrinks_with_them() {
+        let mut backlog = Backlog::at(0);
+        backlog.append(&vec![0; 100 * CHUNK]);
+        assert!(backlog.allocated_bytes() >= 100 * (CHUNK + size_of::<Vec<u8>>()));
+        backlog.trim(backlog.end(), usize::MAX);
+        assert_eq!(backlog.allocated_bytes(), 0);
+    }
 
     proptest! {
         #![proptest_config(ProptestConfig::with_cases(32))]

@@ -130,7 +130,8 @@ fn stats(server: &mut Server, _: Handle, _: Args) -> Outcome {
         numbers.push(("fragmentation.bytes", excess(resident)));
         ratios.push(("fragmentation", ratio(resident, memory.used)));
     }
-    let in_use = databases.iter().enumerate().filter(|(_, database)| !database.is_empty());
+    let in_use =
+        databases.iter().enumerate().filter(|(_, database)| database.overhead_bytes() != (0, 0));
 
     let reply = &mut server.reply;
     let number = |reply: &mut Reply, name, value| {

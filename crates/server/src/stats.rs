@@ -66,6 +66,7 @@ pub(crate) struct Stats {
     pub writes: u64,
     pub input_bytes: u64,
     pub output_bytes: u64,
+    pub aof_nanos: u64,
     pub cron_nanos: u64,
     pub expiry_nanos: u64,
     pub expiry_slices_cut_short: u64,

@@ -145,7 +145,9 @@ pub(crate) async fn run(shared: Shared) {
     loop {
         wake.notified().await;
         let mut server = shared.borrow_mut();
+        let start = server.clock.tick();
         server.advance_aof();
+        server.stats.aof_nanos += server.clock.nanos_between(start, server.clock.tick());
         if std::mem::replace(&mut announced, server.aof.synced) < server.aof.synced {
             server.on_aof_synced();
         }

@@ -2,7 +2,7 @@
 
 use redoubt_commands::{Args, Error, Outcome};
 use redoubt_datastructures::quicklist::NodeRef;
-use redoubt_keyspace::{Event, Freeing, Keyspace, List, Value};
+use redoubt_keyspace::{Event, Freeing, Keyspace, List, Value, ValueRef};
 use redoubt_persistence::rdb::{self, LoadError};
 use redoubt_scripting::Policy;
 use tracing::{info, warn};
@@ -42,6 +42,21 @@ pub(super) fn object(server: &mut Server, client: Handle, mut args: Args) -> Out
         );
     }
     server.reply.status(text);
+    Ok(())
+}
+
+pub(super) fn listpack(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
+    let db = &server.keyspace.databases()[server.clients[client].session.db];
+    let packed = match db.get(args.bytes()?).ok_or(Error::NoSuchKey)?.value() {
+        ValueRef::Hash(hash) => hash.as_listpack(),
+        ValueRef::Set(set) => set.as_listpack(),
+        ValueRef::SortedSet(set) => set.as_listpack(),
+        _ => None,
+    };
+    let packed = packed.ok_or(Error::Invalid("not a hash, set or sorted set in a listpack"))?;
+    server.reply.array(1 + packed.len());
+    server.reply.status(format!("bytes:{} elements:{}", packed.as_bytes().len(), packed.len()));
+    packed.iter().for_each(|element| server.reply.element(element));
     Ok(())
 }
 

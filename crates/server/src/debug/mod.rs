@@ -44,6 +44,7 @@ const SUBCOMMANDS: &[Row] = &[
     Row("DIGEST-VALUE [<key> ...]", 0..=MANY, digest::of_values, "Give a SHA-1 digest of each key's value."),
     Row("ERROR <text>", 1..=1, protocol::error, "Reply with this error."),
     Row("HELP", 0..=0, help, "List the subcommands."),
+    Row("LISTPACK <key>", 1..=1, data::listpack, "Give the size and the elements of the listpack that a hash, set or sorted set is."),
     Row("LOADAOF", 0..=0, crate::aof::debug_loadaof, "Empty the databases and load the append-only file."),
     Row("LOG <message>", 1..=1, process::log, "Write a warning to the log."),
     Row("OBJECT <key>", 1..=1, data::object, "Tell how a key is stored, even if it has expired."),

@@ -156,6 +156,7 @@ pub(super) fn latencies(server: &mut Server, report: &mut Report) {
 
 pub(super) fn debug(server: &mut Server, report: &mut Report) {
     let (figures, stats) = (event_loop::figures(), &server.stats);
+    report.field("eventloop_duration_aof_sum", stats.aof_nanos / 1000);
     report.field("eventloop_duration_cron_sum", (stats.cron_nanos + stats.expiry_nanos) / 1000);
     report.field("eventloop_duration_max", figures.longest_cycle_nanos / 1000);
     report.field("eventloop_cmd_per_cycle_max", figures.most_commands_in_cycle);

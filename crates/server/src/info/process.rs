@@ -82,9 +82,12 @@ pub(super) fn memory(server: &mut Server, report: &mut Report) {
     report.field("maxmemory_policy", server.config.maxmemory_policy.as_str());
     report.field("mem_not_counted_for_evict", server.memory_not_counted());
     let (stream, kept) = (server.backlog_bytes(), server.config.repl_backlog_size);
-    report.field("mem_replication_backlog", stream.min(kept));
+    // With no replica, all of the stream that is still held belongs to the backlog.
+    let has_replicas = server.replication.replica_count() > 0;
+    report.field("mem_replication_backlog", if has_replicas { stream.min(kept) } else { stream });
     report.field("mem_total_replication_buffers", stream);
-    report.field("mem_clients_slaves", server.replica_buffer_bytes());
+    report
+        .field("mem_clients_slaves", if has_replicas { server.replica_buffer_bytes() } else { 0 });
     report.field("mem_clients_normal", clients);
     report.field("mem_aof_buffer", server.aof.buffer_bytes());
     report.field("mem_allocator", "redoubt");

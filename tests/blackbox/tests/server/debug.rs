@@ -89,3 +89,13 @@ fn a_key_that_expires_during_a_transaction_serves_no_waiter() {
     );
     assert!(waiter.receive().to_string().contains("fresh"));
 }
+
+#[test]
+fn a_listpack_is_shown_with_its_size_and_elements() {
+    start().connect().check(
+        r#"HSET h f 1 => 1
+        DEBUG LISTPACK h => [bytes:12 elements:2, "f", "1"]
+        SET s v => OK
+        DEBUG LISTPACK s => -ERR not a hash, set or sorted set in a listpack"#,
+    );
+}

@@ -41,3 +41,14 @@ fn rewrite(client: &mut Connection) {
     wait_for_rewrite(client);
     assert_eq!(client.info("aof_last_bgrewrite_status"), "ok");
 }
+
+#[test]
+fn the_time_that_the_event_loop_spends_on_the_log_is_reported() {
+    let server = launch(&[]).start();
+    let mut client = server.connect();
+    eventually("some is counted", || {
+        client.check("SET k v => OK");
+        !client.run("INFO debug").to_string().contains("eventloop_duration_aof_sum:0")
+    });
+    assert!(client.run("INFO debug").to_string().contains("eventloop_duration_aof_sum:"));
+}
