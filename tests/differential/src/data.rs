@@ -54,16 +54,32 @@ pub fn compare_contents(pair: &mut Pair, key: &[u8]) -> Verdict {
         None => reply,
     };
     let (ours, peer) = pair.ask(read);
-    compare("the contents differ", &contents(ours), &contents(peer))?;
+    let (ours, peer) = (contents(ours), contents(peer));
+    compare("the contents differ", &ours, &peer)?;
+    if kind.as_str() == Some("hash") {
+        compare_field_deadlines(pair, key, &leaves(&peer))?;
+    }
 
     let (ours, peer) = pair.ask(&[b"PEXPIRETIME", key]);
     compare("the deadlines differ", &ours, &peer)
 }
 
+fn compare_field_deadlines(pair: &mut Pair, key: &[u8], fields_and_values: &[Frame]) -> Verdict {
+    let count = (fields_and_values.len() / 2).to_string();
+    let mut request = vec![b"HPEXPIRETIME", key, b"FIELDS", count.as_bytes()];
+    request.extend(fields_and_values.iter().step_by(2).filter_map(Frame::as_bytes));
+    let (ours, peer) = pair.ask(&request);
+    compare("the deadlines of the fields differ", &ours, &peer)
+}
+
 /// Redis 7.4 embeds any string of up to 44 bytes, and so do we. Redis 8.2 does only while the key
-/// and its deadline fit beside it.
+/// and its deadline fit beside it. It also makes a hash `listpackex` on any attempt to set a
+/// deadline, and we only once one is set.
 pub fn compare_encodings(pair: &mut Pair, key: &[u8]) -> Verdict {
     let (ours, peer) = pair.ask(&[b"OBJECT", b"ENCODING", key]);
+    if (ours.as_str(), peer.as_str()) == (Some("listpack"), Some("listpackex")) {
+        return Ok(());
+    }
     if (ours.as_str(), peer.as_str()) == (Some("embstr"), Some("raw"))
         && let Frame::Integer(len @ ..=44) = pair.peer.call(&[b"STRLEN", key])
         && len as usize + key.len() > 32

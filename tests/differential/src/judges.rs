@@ -33,6 +33,9 @@ impl Exchange<'_> {
         let slack = (self.sent.elapsed().as_millis() as u64 + 1).div_ceil(unit);
         match (ours, peer) {
             (&Frame::Integer(a @ 0..), &Frame::Integer(b @ 0..)) => a.abs_diff(b) <= slack,
+            (Frame::Array(a), Frame::Array(b)) => {
+                a.len() == b.len() && a.iter().zip(b).all(|(a, b)| self.are_close(a, b, unit))
+            }
             _ => ours == peer,
         }
     }
@@ -86,6 +89,21 @@ pub fn sets_deadline(pair: &mut Pair, exchange: &Exchange<'_>) -> Verdict {
     require(exchange.are_close(&ours, &peer, 1), "the deadlines differ", &ours, &peer)?;
     if ours != peer {
         pair.ours.call(&[b"PEXPIREAT", key, peer.to_string().as_bytes()]);
+    }
+    Ok(())
+}
+
+/// Like [`sets_deadline`], for the fields that the request names.
+pub fn sets_field_deadlines(pair: &mut Pair, exchange: &Exchange<'_>) -> Verdict {
+    equal(pair, exchange)?;
+    let key = &exchange.request[1][..];
+    for field in &exchange.request[2..] {
+        let (ours, peer) = pair.ask(&[b"HPEXPIRETIME", key, b"FIELDS", b"1", field]);
+        require(exchange.are_close(&ours, &peer, 1), "the deadlines differ", &ours, &peer)?;
+        if ours != peer {
+            let deadline = leaves(&peer)[0].to_string();
+            pair.ours.call(&[b"HPEXPIREAT", key, deadline.as_bytes(), b"FIELDS", b"1", field]);
+        }
     }
     Ok(())
 }

@@ -83,8 +83,17 @@ fn exchange(pair: &mut Pair, rule: &Rule, request: &Request) -> Verdict {
     }
     let sent = Instant::now();
     let (ours, peer) = pair.tell(&request.iter().map(Vec::as_slice).collect::<Vec<_>>());
+    let peer = as_in_redis_7(peer);
     let judge = if is_error(&ours) || is_error(&peer) { judges::equal } else { rule.judge };
     judge(pair, &Exchange { request, sent, ours, peer })
+}
+
+/// Undoes the rewording of an error since Redis 7.4.
+fn as_in_redis_7(reply: Frame) -> Frame {
+    match reply {
+        Frame::Error(text) => Frame::Error(text.replace("an ID, '+', or '$'", "an ID or '$'")),
+        other => other,
+    }
 }
 
 fn is_error(reply: &Frame) -> bool {

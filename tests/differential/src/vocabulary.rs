@@ -14,7 +14,7 @@ pub type Draw = fn(&mut SmallRng) -> Vec<u8>;
 pub const DATABASES: [&str; 2] = ["0", "15"];
 
 /// The keys, by the name that mostly draws them.
-const KEYS: [&[&str]; 9] = [
+const KEYS: [&[&str]; 10] = [
     &["str1", "str2", "str3"],
     &["list1", "list2", "list3"],
     &["hash1", "hash2"],
@@ -24,6 +24,7 @@ const KEYS: [&[&str]; 9] = [
     &["", "key\0\r\n \u{e9}", "key-that-is-too-long-to-share-a-cache-line-with-any-value-at-all"],
     &["hll1", "hll2", "hll3"],
     &["geo1", "geo2"],
+    &["stream1", "stream2"],
 ];
 
 // In these lists, commas separate the words.

@@ -1,6 +1,6 @@
 //! Commands on hashes.
 
-use crate::judges::{random_picks, scan, unordered};
+use crate::judges::{random_picks, scan, sets_field_deadlines, time_left, unordered};
 use crate::rule::{Rule, rule};
 
 #[rustfmt::skip]
@@ -25,16 +25,17 @@ pub fn rules() -> Vec<Rule> {
         rule("HSCAN hash cursor NOVALUES {MATCH pattern | COUNT count}").judge(scan::<1>),
         rule("HEXPIREAT hash fieldseconds [NX | XX | GT | LT] FIELDS #(member)"),
         rule("HPEXPIREAT hash fieldmillis [NX | XX | GT | LT] FIELDS #(member)"),
-        // A deadline that counts from now would differ between the servers.
-        rule("HEXPIRE hash 0 [NX | XX | GT | LT] FIELDS #(member)"),
-        rule("HPEXPIRE hash 0 [NX | XX | GT | LT] FIELDS #(member)"),
-        rule("HTTL hash FIELDS #(fresh)"),
-        rule("HPTTL hash FIELDS #(fresh)"),
+        rule("HEXPIRE hash <0 | seconds> [NX | XX | GT | LT] FIELDS 1 member").judge(sets_field_deadlines),
+        rule("HPEXPIRE hash <0 | millis> [NX | XX] FIELDS #(member)").judge(sets_field_deadlines),
+        rule("HTTL hash FIELDS #(member)").judge(time_left::<1000>),
+        rule("HPTTL hash FIELDS #(member)").judge(time_left::<1>),
         rule("HEXPIRETIME hash FIELDS #(member)"),
         rule("HPEXPIRETIME hash FIELDS #(member)"),
         rule("HPERSIST hash FIELDS #(member)"),
         rule("HGETDEL hash FIELDS #(member)"),
         rule("HGETEX hash [EXAT fieldseconds | PXAT fieldmillis | PERSIST] FIELDS #(member)"),
+        rule("HGETEX hash <EX seconds | PX millis> FIELDS #(member)").judge(sets_field_deadlines),
+        rule("HSETEX hash <EX seconds | PX millis> FIELDS #(member value)").judge(sets_field_deadlines),
         rule("HSETEX hash [FNX | FXX] [PXAT fieldmillis | KEEPTTL] FIELDS #(member value)"),
     ]
 }

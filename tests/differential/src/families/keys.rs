@@ -18,7 +18,7 @@ pub fn rules() -> Vec<Rule> {
         rule("COPY <key key | hash hash | set set | list list> {DB db | REPLACE}").only_if(source_is_encoded_alike),
         rule("MOVE key db"),
         rule("DUMP key").judge(crosses),
-        rule("RESTORE key <0 payload | unixmillis payload ABSTTL> {REPLACE | IDLETIME count | FREQ count}"),
+        rule("RESTORE key <0 payload | 9000000000 payload | unixmillis payload ABSTTL> {REPLACE | IDLETIME count | FREQ count}").judge(sets_deadline),
         rule("RESTORE-ASKING key 0 payload [REPLACE]").seldom(),
         rule("EXPIRE key seconds {NX | XX | GT | LT}").judge(sets_deadline),
         rule("PEXPIRE key millis {NX | XX | GT | LT}").judge(sets_deadline),

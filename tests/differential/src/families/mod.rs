@@ -43,12 +43,11 @@ mod tests {
 
     /// Data commands that have no rule, and why.
     const EXEMPT: &[(&str, &str)] = &[
-        ("delex", "Redis 8.2 does not have it"),
-        ("delifeq", "Redis 8.2 does not have it"),
+        ("delex", "Redis 8.2 does not have it, so a test of its own asks Valkey"),
+        ("delifeq", "Redis 8.2 does not have it, so a test of its own asks Valkey"),
         ("lolwut", "it names the server"),
+        ("memory|usage", "it measures each server's own structures"),
         ("pfselftest", "it takes Redis seconds, and touches no data"),
-        ("xinfo|consumers", "its reply depends on the clock"),
-        ("xinfo|stream", "its reply describes Redis's radix tree"),
     ];
 
     #[test]
