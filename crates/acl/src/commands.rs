@@ -19,7 +19,6 @@ const KNOWN_TO_REDIS: &[&str] = &[
     "cluster|links",
     "cluster|replicas",
     "cluster|replicate",
-    "cluster|reset",
     "cluster|setslot",
     "cluster|slaves",
 ];
