@@ -54,21 +54,25 @@ pub fn compare_contents(pair: &mut Pair, key: &[u8]) -> Verdict {
         None => reply,
     };
     let (ours, peer) = pair.ask(read);
-    let (ours, peer) = (contents(ours), contents(peer));
-    compare("the contents differ", &ours, &peer)?;
+    compare("the contents differ", &contents(ours), &contents(peer))?;
     if kind.as_str() == Some("hash") {
-        compare_field_deadlines(pair, key, &leaves(&peer))?;
+        compare_field_deadlines(pair, key)?;
     }
 
     let (ours, peer) = pair.ask(&[b"PEXPIRETIME", key]);
     compare("the deadlines differ", &ours, &peer)
 }
 
-fn compare_field_deadlines(pair: &mut Pair, key: &[u8], fields_and_values: &[Frame]) -> Verdict {
-    let count = (fields_and_values.len() / 2).to_string();
+/// Redis 7.0 has no such deadlines, and no command to ask for them.
+fn compare_field_deadlines(pair: &mut Pair, key: &[u8]) -> Verdict {
+    let fields = leaves(&pair.peer.call(&[b"HKEYS", key]));
+    let count = fields.len().to_string();
     let mut request = vec![b"HPEXPIRETIME", key, b"FIELDS", count.as_bytes()];
-    request.extend(fields_and_values.iter().step_by(2).filter_map(Frame::as_bytes));
-    let (ours, peer) = pair.ask(&request);
+    request.extend(fields.iter().filter_map(Frame::as_bytes));
+    let (ours, mut peer) = pair.ask(&request);
+    if matches!(&peer, Frame::Error(error) if error.starts_with("ERR unknown command")) {
+        peer = Frame::Array(vec![Frame::Integer(-1); fields.len()]);
+    }
     compare("the deadlines of the fields differ", &ours, &peer)
 }
 

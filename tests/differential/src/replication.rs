@@ -55,26 +55,13 @@ pub fn assert_same_contents(replica: &Server, primary: &Server) {
     assert_eq!(replica.connect().info_number("unexpected_error_replies"), 0);
 }
 
-/// The contents, and with them the deadlines of fields and the state of consumer groups.
+/// The contents, and with them the state of consumer groups.
 fn compare_key(pair: &mut Pair, key: &[u8]) -> Verdict {
     data::compare_contents(pair, key)?;
     match pair.peer.call(&[b"TYPE", key]).as_str() {
-        Some("hash") => compare_field_deadlines(pair, key),
         Some("stream") => compare_groups(pair, key),
         _ => Ok(()),
     }
-}
-
-fn compare_field_deadlines(pair: &mut Pair, key: &[u8]) -> Verdict {
-    let fields = leaves(&pair.peer.call(&[b"HKEYS", key]));
-    let count = fields.len().to_string();
-    let mut request = vec![b"HPEXPIRETIME", key, b"FIELDS", count.as_bytes()];
-    request.extend(fields.iter().filter_map(Frame::as_bytes));
-    let (replica, mut primary) = pair.ask(&request);
-    if matches!(&primary, Frame::Error(error) if error.starts_with("ERR unknown command")) {
-        primary = Frame::Array(vec![Frame::Integer(-1); fields.len()]);
-    }
-    compare("the deadlines of the fields differ", &replica, &primary)
 }
 
 /// Consumers without entries and the counts of reads are left out: real servers replicate them
