@@ -49,7 +49,10 @@ fn reads_odd_numbers(request: &Request) -> bool {
 #[track_caller]
 pub fn assert_same_contents(replica: &Server, primary: &Server) {
     replica.catch_up_with(primary);
-    if let Err((_, how)) = data::compare_each(&mut Pair::connect(replica, primary), compare_key) {
+    // In RESP3 a score is a number, whichever notation the version prints it in.
+    let mut pair = Pair::connect(replica, primary);
+    pair.ask(&[b"HELLO", b"3"]);
+    if let Err((_, how)) = data::compare_each(&mut pair, compare_key) {
         panic!("the replica (ours) differs from its primary (peer): {how}");
     }
     assert_eq!(replica.connect().info_number("unexpected_error_replies"), 0);
