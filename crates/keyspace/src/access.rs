@@ -66,6 +66,17 @@ impl AccessPolicy {
         let Self::Frequency { log_factor, decay_minutes } = self else {
             return self.of_new_key(now);
         };
+        Self::counted(access, log_factor, decay_minutes, now, rng)
+    }
+
+    #[inline(never)]
+    fn counted(
+        access: Access,
+        log_factor: u32,
+        decay_minutes: u32,
+        now: i64,
+        rng: &mut impl Rng,
+    ) -> Access {
         let counter = access.frequency(decay_minutes, now);
         let odds = u64::from(counter.saturating_sub(NEW_KEY_FREQUENCY)) * u64::from(log_factor);
         Access::from_frequency(

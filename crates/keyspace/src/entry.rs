@@ -240,25 +240,46 @@ impl Entry {
         EntryRef(self.0, PhantomData)
     }
 
-    /// Stores a short string over another, if that needs no new allocation. Otherwise it gives
-    /// `value` back.
-    #[inline]
-    pub fn overwrite<'v>(&mut self, value: Value<'v>) -> Result<(), Value<'v>> {
+    /// Stores a short string over another if that needs no new allocation, and tells whether it did.
+    /// Everything else about the entry stays.
+    #[inline(always)]
+    pub fn overwrite(&mut self, value: &Value<'_>) -> bool {
+        let number;
+        let (kind, bytes) = match *value {
+            Value::Int(value) => {
+                number = value.to_ne_bytes();
+                (Kind::Int, &number[..])
+            }
+            Value::Text(bytes) => (Kind::Text, bytes),
+            _ => return false,
+        };
         let old = self.view().header();
-        let (kind, text_len) = value.kind_and_text_len();
-        let is_inline = |kind| matches!(kind, Kind::Int | Kind::Text);
-        if !is_inline(old.kind()) || !is_inline(kind) || old.key_len() + text_len > MAX_INLINE {
-            return Err(value);
+        let old_len = match old.kind() {
+            Kind::Int => size_of::<i64>(),
+            Kind::Text => (old.lengths >> 16) as usize,
+            _ => return false,
+        };
+        let key_len = old.key_len();
+        let size = |len: usize| {
+            (key_len + len + if old.has_deadline() { TAIL } else { 0 }).div_ceil(ALIGN)
+        };
+        if key_len + bytes.len() > MAX_INLINE || size(bytes.len()) != size(old_len) {
+            return false;
         }
-        let new =
-            Header::new(kind, old.key_len(), text_len, self.view().access(), old.has_deadline());
-        if new.size() != old.size() {
-            return Err(value);
-        }
-        *self.header_mut() = new;
-        // SAFETY: the header now describes `value`, and the old value owned nothing.
-        unsafe { value.write_to(self.view().value_field()) };
-        Ok(())
+        let text_len = if kind == Kind::Text { bytes.len() } else { 0 };
+        *self.header_mut() = Header {
+            bits: old.bits & !KIND_BITS | kind as u32,
+            lengths: (key_len | text_len << 16) as u32,
+        };
+        // SAFETY: the entry's size is the same with these bytes after the key, and the old value owned nothing.
+        unsafe {
+            ptr::copy_nonoverlapping(
+                bytes.as_ptr(),
+                self.0.add(HEADER + key_len).as_ptr(),
+                bytes.len(),
+            )
+        };
+        true
     }
 
     /// Sets or clears the deadline, which may move the allocation. A position is kept.

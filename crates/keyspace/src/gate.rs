@@ -96,7 +96,7 @@ impl Gate {
         if self.expiry_mode == ExpiryMode::Ignore { i64::MIN } else { self.now }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn touch(&mut self, entry: &mut Entry) {
         if self.touching {
             let policy = self.settings.access_policy;

@@ -185,7 +185,7 @@ impl Keyspace {
     }
 
     /// Starts loading the bucket of `key`.
-    #[inline]
+    #[inline(always)]
     pub fn prefetch_bucket(&self, db: usize, key: &[u8]) -> Probe {
         /// The header, and as much of a value as usually matters.
         const AROUND_KEY: usize = 24;

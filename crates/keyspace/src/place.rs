@@ -153,7 +153,7 @@ impl<'a> Books<'a> {
 }
 
 impl<'a> Place<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find(
         database: &'a mut Database,
         gate: &'a mut Gate,
@@ -213,8 +213,21 @@ impl<'a> Place<'a> {
 
     /// Gives the key this value, whatever it held. [`Event::Set`] with a deadline also records
     /// [`Event::Expire`].
-    #[inline]
-    pub fn set(self, value: Value<'_>, ttl: Ttl, event: Event) {
+    #[inline(always)]
+    pub fn set(mut self, value: Value<'_>, ttl: Ttl, event: Event) {
+        // A short string over another, with the deadline as it was, concerns none of the indexes.
+        if let dict::Entry::Occupied(occupied) = &mut self.slot
+            && (ttl == Ttl::Keep || (ttl == Ttl::Clear && occupied.get().deadline().is_none()))
+            && !self.books.gate.snapshots.is_active()
+            && occupied.update(|entry| entry.overwrite(&value))
+        {
+            return self.books.changed(event, 1);
+        }
+        self.replace(value, ttl, event);
+    }
+
+    #[inline(never)]
+    fn replace(self, value: Value<'_>, ttl: Ttl, event: Event) {
         let mut books = self.store(value, ttl).1;
         books.changed(event, 1);
         if event == Event::Set && matches!(ttl, Ttl::Until(_)) {
@@ -341,10 +354,10 @@ impl<'a> Place<'a> {
         let key = books.key;
         let replaced = books.restructure(&mut occupied, Intent::Discard, |entry| {
             let deadline = if ttl == Ttl::Keep { entry.view().deadline() } else { given };
-            let Err(value) = entry.overwrite(value) else {
+            if entry.overwrite(&value) {
                 entry.set_deadline(deadline);
                 return None;
-            };
+            }
             Some(std::mem::replace(entry, Entry::new(key, value, deadline, entry.view().access())))
         });
         if let Some(replaced) = replaced {

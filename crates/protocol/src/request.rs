@@ -41,7 +41,7 @@ pub enum ProtocolError {
 /// How large a request may be.
 #[derive(Clone, Copy, Debug)]
 pub struct RequestLimits {
-    /// The longest argument.
+    /// The longest argument; at least 1000.
     pub max_bulk_len: usize,
     /// Whether the client is past authentication; until then, requests must be small.
     pub authenticated: bool,
@@ -77,8 +77,25 @@ pub struct RequestParser {
 impl RequestParser {
     /// Reads the request at the start of `input`. After [`Parsed::Incomplete`], the next call must
     /// be given the same request again, with any bytes that have arrived since.
-    #[inline]
+    #[inline(always)]
     pub fn parse<'a>(
+        &mut self,
+        input: &'a [u8],
+        limits: RequestLimits,
+        args: &mut Vec<&'a [u8]>,
+    ) -> Result<Parsed, ProtocolError> {
+        if self.args_missing == 0 {
+            let before = args.len();
+            if let Some(len) = parse_small(input, args) {
+                return Ok(Parsed::Array { len });
+            }
+            args.truncate(before);
+        }
+        self.parse_any(input, limits, args)
+    }
+
+    #[inline(never)]
+    fn parse_any<'a>(
         &mut self,
         input: &'a [u8],
         limits: RequestLimits,
@@ -152,6 +169,29 @@ impl RequestParser {
         }
         Ok(true)
     }
+}
+
+/// Reads a whole request of up to 9 arguments of up to 999 bytes, which no limit forbids, and gives
+/// its size. Anything else is left to the full parser.
+#[inline(always)]
+fn parse_small<'a>(input: &'a [u8], args: &mut Vec<&'a [u8]>) -> Option<usize> {
+    let [b'*', count @ b'1'..=b'9', b'\r', _, rest @ ..] = input else { return None };
+    let (mut rest, digit) = (rest, |digit: &u8| usize::from(digit - b'0'));
+    for _ in 0..digit(count) {
+        let (len, body) = match rest {
+            [b'$', a @ b'0'..=b'9', b'\r', _, body @ ..] => (digit(a), body),
+            [b'$', a @ b'1'..=b'9', b @ b'0'..=b'9', b'\r', _, body @ ..] => {
+                (digit(a) * 10 + digit(b), body)
+            }
+            [b'$', a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', b'\r', _, body @ ..] => {
+                (digit(a) * 100 + digit(b) * 10 + digit(c), body)
+            }
+            _ => return None,
+        };
+        rest = body.get(len + 2..)?;
+        args.push(&body[..len]);
+    }
+    Some(input.len() - rest.len())
 }
 
 /// Reads a line of a type byte and a number. Gives the number, if it is one, and the line's size.

@@ -73,6 +73,16 @@ fn read_expiry<'a>(
 
 pub fn set(cx: &mut Context, mut args: Args) -> Outcome {
     let [key, value] = args.take()?;
+    if args.is_empty() {
+        cx.db.place(key).set(Value::string(value), Ttl::Clear, Event::Set);
+        cx.reply.ok();
+        return Ok(());
+    }
+    set_with_options(cx, key, value, args)
+}
+
+#[inline(never)]
+fn set_with_options(cx: &mut Context, key: &[u8], value: &[u8], mut args: Args) -> Outcome {
     let (mut condition, mut get, mut ttl, mut expiry) =
         (Condition::Always, false, Ttl::Clear, None);
     while let Some(option) = args.keyword() {

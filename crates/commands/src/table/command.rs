@@ -165,15 +165,17 @@ impl Command {
         Self { since, syntax, summary, ..self }
     }
 
+    /// Whether a request of `words` words is neither too short nor too long.
+    #[inline]
+    pub fn takes(&self, words: usize) -> bool {
+        let arity = self.arity.unsigned_abs() as usize;
+        words == arity || (self.arity < 0 && words > arity)
+    }
+
     /// Refuses a request of `words` words that is too short or too long.
     #[inline]
     pub fn check_arity(&self, words: usize) -> Outcome {
-        let arity = self.arity.unsigned_abs() as usize;
-        if words == arity || (self.arity < 0 && words > arity) {
-            Ok(())
-        } else {
-            Err(Error::Arity(self.name))
-        }
+        if self.takes(words) { Ok(()) } else { Err(Error::Arity(self.name)) }
     }
 
     /// Its name, or its parent's if it is a subcommand.
@@ -227,12 +229,22 @@ impl Command {
         Some((args.get(1)?, args.get(position)?))
     }
 
-    /// The keys of a request that lie at fixed places: a quick answer that is enough for a hint.
+    /// Whether [`Self::key_and_member`] can find anything.
     #[inline]
-    pub fn fixed_keys<'a>(&self, args: &[&'a [u8]]) -> impl Iterator<Item = &'a [u8]> {
+    pub fn names_member(&self) -> bool {
+        self.member_position.is_some()
+    }
+
+    /// Where the keys at fixed places start and end in a request of `words` words, and their step:
+    /// a quick answer that is enough for a hint.
+    #[inline]
+    pub fn fixed_key_positions(&self, words: usize) -> (usize, usize, usize) {
         let (first, last, step) = self.key_range;
-        let end = if last < 0 { args.len() as isize + last + 1 } else { last + 1 };
-        let keys = args.get(first as usize..end as usize).filter(|_| first > 0);
-        keys.unwrap_or_default().iter().copied().step_by(step.max(1))
+        let end = if last < 0 {
+            words.saturating_add_signed(last + 1)
+        } else {
+            words.min(last as usize + 1)
+        };
+        (first as usize, if first == 0 { 0 } else { end }, step)
     }
 }

@@ -6,11 +6,17 @@ use crate::Error;
 /// A power of two, several times the number of commands.
 const PLACES: usize = 1024;
 
+const QUICK_PLACES: usize = 4096;
+
+/// A packed name, its length, and its command.
+type Quick = (u64, usize, &'static Command);
 type Named = (&'static [u8], &'static Command);
 
 /// The commands by name, in any letter case: an open-addressed table that never allocates to look up.
 pub struct Index {
     places: Box<[Option<Named>; PLACES]>,
+    /// The commands with short names, each at the one place for its [`packed`] name, if that was free.
+    quick: Box<[Option<Quick>; QUICK_PLACES]>,
     has_new_names: bool,
     /// The ids of subcommands that have been removed.
     hidden: Vec<usize>,
@@ -36,10 +42,19 @@ impl Default for Index {
 
 impl Index {
     fn of(commands: impl IntoIterator<Item = Named>) -> Self {
-        let mut index =
-            Self { places: Box::new([None; PLACES]), has_new_names: false, hidden: Vec::new() };
+        let mut index = Self {
+            places: Box::new([None; PLACES]),
+            quick: Box::new([None; QUICK_PLACES]),
+            has_new_names: false,
+            hidden: Vec::new(),
+        };
         for (name, command) in commands {
             index.places[index.place_of(name)] = Some((name, command));
+            if let Some((packed, place)) =
+                packed(name).filter(|_| name.iter().all(u8::is_ascii_alphabetic))
+            {
+                index.quick[place].get_or_insert((packed, name.len(), command));
+            }
             index.has_new_names |= name != command.name.as_bytes();
         }
         index
@@ -91,6 +106,12 @@ impl Index {
     /// The command, not subcommand, with this name.
     #[inline]
     pub fn get(&self, name: &[u8]) -> Option<&'static Command> {
+        if let Some((packed, place)) = packed(name)
+            && let Some((known, len, command)) = self.quick[place]
+            && (known, len) == (packed, name.len())
+        {
+            return Some(command);
+        }
         self.places[self.place_of(name)].map(|(_, command)| command)
     }
 
@@ -106,7 +127,7 @@ impl Index {
     }
 
     /// The command or subcommand that a request names. Its arity is not checked.
-    #[inline]
+    #[inline(always)]
     pub fn resolve(&self, args: &[&[u8]]) -> Option<&'static Command> {
         let command = self.get(args.first()?)?;
         match args.get(1) {
@@ -127,7 +148,7 @@ impl Index {
     }
 
     /// Where `name` is, or the free place where it would go.
-    #[inline]
+    #[inline(never)]
     fn place_of(&self, name: &[u8]) -> usize {
         let hash = name
             .iter()
@@ -139,4 +160,23 @@ impl Index {
         }
         place
     }
+}
+
+/// All bytes of a name of 3 to 8, with their case bits set, and a place for it. Among names of one
+/// length, only the spellings of a word of letters are packed alike with it.
+#[inline]
+fn packed(name: &[u8]) -> Option<(u64, usize)> {
+    let bytes = match *name {
+        [a, b, c] => u64::from(u32::from_le_bytes([a, b, c, 0])),
+        _ if name.len() > 8 => return None,
+        _ => {
+            u64::from(u32::from_le_bytes(*name.first_chunk()?)) << 32
+                | u64::from(u32::from_le_bytes(*name.last_chunk()?))
+        }
+    };
+    let packed = bytes | 0x2020_2020_2020_2020;
+    Some((
+        packed,
+        (packed.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - QUICK_PLACES.ilog2())) as usize,
+    ))
 }

@@ -49,7 +49,7 @@ impl<'a, T: Item> Occupied<'a, T> {
         struct Lent<'b, 'a, T: Item>(&'b mut Occupied<'a, T>, ManuallyDrop<T>);
 
         impl<T: Item> Drop for Lent<'_, '_, T> {
-            #[inline]
+            #[inline(always)]
             fn drop(&mut self) {
                 // SAFETY: the field is not used again.
                 let item = unsafe { ManuallyDrop::take(&mut self.1) };
@@ -88,11 +88,16 @@ impl<'a, T: Item> Occupied<'a, T> {
 
     #[inline]
     fn store(&mut self, item: NonNull<u8>) {
-        let Position { index, depth, slot, .. } = self.position;
         if item != self.position.item {
-            Bucket::at_depth(self.dict.table.get_mut(index), depth).set(slot, item);
+            self.repoint(item);
         }
         self.position.item = item;
+    }
+
+    #[inline(never)]
+    fn repoint(&mut self, item: NonNull<u8>) {
+        let Position { index, depth, slot, .. } = self.position;
+        Bucket::at_depth(self.dict.table.get_mut(index), depth).set(slot, item);
     }
 }
 

@@ -201,7 +201,7 @@ impl<T: Item> Dict<T> {
     }
 
     /// The place of this key.
-    #[inline]
+    #[inline(always)]
     pub fn entry(&mut self, key: &[u8]) -> Entry<'_, T> {
         let hash = self.hash(key);
         match self.find(hash, key) {
@@ -312,7 +312,7 @@ impl<T: Item> Dict<T> {
         (self.table.len() > 0).then(|| self.table.get(self.table.index_of(hash.0)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn find(&self, hash: KeyHash, key: &[u8]) -> Option<Position> {
         if self.is_empty() {
             return None;
@@ -322,7 +322,7 @@ impl<T: Item> Dict<T> {
         loop {
             for slot in bucket.matching(hash.tag()) {
                 let item = bucket.get(slot);
-                if T::key(self.view(item)) == key {
+                if is_same(T::key(self.view(item)), key) {
                     return Some(Position { index, depth, slot, item });
                 }
             }
@@ -373,6 +373,20 @@ impl<T: Item> Dict<T> {
         for (tag, item) in last.items() {
             twin.push(tag, item);
         }
+    }
+}
+
+/// `a == b`, without a call for the lengths that most keys have.
+#[inline(always)]
+fn is_same(a: &[u8], b: &[u8]) -> bool {
+    fn ends_agree<const N: usize>(a: &[u8], b: &[u8]) -> bool {
+        (a.first_chunk::<N>() == b.first_chunk()) & (a.last_chunk::<N>() == b.last_chunk())
+    }
+    match a.len() {
+        len if len != b.len() => false,
+        8..=16 => ends_agree::<8>(a, b),
+        17..=32 => ends_agree::<16>(a, b),
+        _ => a == b,
     }
 }
 

@@ -41,7 +41,7 @@ impl Table {
 
     #[inline]
     fn mask(&self) -> usize {
-        self.len.next_power_of_two() - 1
+        usize::MAX.unbounded_shr(self.len.saturating_sub(1).leading_zeros())
     }
 
     #[inline]

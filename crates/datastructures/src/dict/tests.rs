@@ -130,3 +130,16 @@ fn sampling_is_even() {
     }
     assert!(counts.iter().all(|count| (250..750).contains(count)), "{counts:?}");
 }
+
+#[test]
+fn keys_of_any_length_differ_in_any_byte() {
+    for len in 0..40 {
+        let key = vec![7; len];
+        assert!(super::is_same(&key, &key.clone()) && !super::is_same(&key, &vec![7; len + 1]));
+        for changed in 0..len {
+            let mut other = key.clone();
+            other[changed] = 8;
+            assert!(!super::is_same(&key, &other), "{len} {changed}");
+        }
+    }
+}

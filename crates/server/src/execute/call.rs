@@ -3,6 +3,7 @@
 use redoubt_commands::table::{self, Command, Group, Handler, Index};
 use redoubt_commands::{Args, Block, Context, Error, Outcome, Readers};
 use redoubt_keyspace::Probe;
+use redoubt_protocol::Mark;
 
 use crate::clients::Handle;
 use crate::clock::Tick;
@@ -40,6 +41,11 @@ impl Commands {
             flushdb: id_of("flushdb"),
             probes: Vec::new(),
         }
+    }
+
+    #[inline]
+    pub(super) fn is_flush(&self, command: &Command) -> bool {
+        command.id == self.flushall || command.id == self.flushdb
     }
 
     /// Gives hosted commands other functions.
@@ -104,12 +110,7 @@ impl Server {
         let nanos =
             self.clock.nanos_between(start, end) + retry.as_ref().map_or(0, |wait| wait.nanos);
         if let Err(error) = outcome {
-            self.stats.commands[command.id].failed += 1;
-            self.reply.truncate(mark);
-            self.write_error(&error);
-            if self.clients[client].is_primary() {
-                self.note_divergence(Some(command), &error);
-            }
+            self.note_failure(client, command, mark, &error);
         }
         if self.is_followed {
             self.hold_reply(client, command, args);
@@ -131,6 +132,23 @@ impl Server {
             _ => self.count_call(client, command, args, nanos),
         }
         end
+    }
+
+    /// Puts a command's error in the place of what it has written since `mark`.
+    #[cold]
+    pub(super) fn note_failure(
+        &mut self,
+        client: Handle,
+        command: &Command,
+        mark: Mark,
+        error: &Error,
+    ) {
+        self.stats.commands[command.id].failed += 1;
+        self.reply.truncate(mark);
+        self.write_error(error);
+        if self.clients[client].is_primary() {
+            self.note_divergence(Some(command), error);
+        }
     }
 
     /// Runs a command from within another, such as EXEC or a script. Its reply is added to
@@ -165,7 +183,7 @@ impl Server {
     }
 
     /// Keeps the books on a command that has ended.
-    #[inline]
+    #[inline(always)]
     pub fn count_call(
         &mut self,
         client: Handle,
@@ -210,8 +228,8 @@ impl Server {
         }
     }
 
-    #[inline]
-    fn run_on_data<R>(
+    #[inline(always)]
+    pub(super) fn run_on_data<R>(
         &mut self,
         client: Handle,
         command: &Command,

@@ -2,11 +2,13 @@
 //!
 //! [`pipeline`] parses requests in batches. For each, [`request`] asks [`admission`] whether it may
 //! run, has [`call`] run it, and lets [`aftermath`] tell everything that follows changes.
+//! [`express`] is the short way for runs of data commands that nothing could refuse or follow.
 
 mod admission;
 mod aftermath;
 mod call;
 mod delivery;
+mod express;
 mod pipeline;
 mod request;
 

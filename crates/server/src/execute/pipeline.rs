@@ -40,23 +40,23 @@ pub(crate) enum Halt {
 }
 
 #[derive(Clone, Default)]
-struct Request {
+pub(super) struct Request {
     /// Its place in the batch's list of arguments.
-    args: Range<usize>,
+    pub args: Range<usize>,
     /// Its size in the input.
-    len: usize,
-    command: Option<&'static Command>,
+    pub len: usize,
+    pub command: Option<&'static Command>,
 }
 
 /// The progress of one turn.
-struct Turn<'a> {
-    client: Handle,
-    input: &'a [u8],
-    consumed: usize,
-    commands: u64,
-    started: Tick,
+pub(super) struct Turn<'a> {
+    pub client: Handle,
+    pub input: &'a [u8],
+    pub consumed: usize,
+    pub commands: u64,
+    pub started: Tick,
     /// When the last command ended, and so the next begins.
-    latest: Tick,
+    pub latest: Tick,
 }
 
 impl Server {
@@ -148,8 +148,12 @@ impl Server {
             len = next;
         }
         self.prefetch(turn.client, &batch[..count], args);
-        batch[..count].iter().find_map(|request| {
-            self.run_request(turn, request.command, &args[request.args.clone()], request.len)
+        let (done, rest) = batch[..count].split_at(self.run_express(turn, &batch[..count], args));
+        let halt = done.last().and_then(|_| self.reason_to_halt(turn));
+        halt.or_else(|| {
+            rest.iter().find_map(|request| {
+                self.run_request(turn, request.command, &args[request.args.clone()], request.len)
+            })
         })
     }
 
@@ -157,19 +161,22 @@ impl Server {
         let db = self.clients[client].session.db;
         let probes = &mut self.commands.probes;
         probes.clear();
+        let mut has_members = false;
         for request in batch {
             let Some(command) = request.command else { continue };
-            let keys =
-                command.fixed_keys(&args[request.args.clone()]).take(MAX_PROBES - probes.len());
-            probes.extend(keys.map(|key| self.keyspace.prefetch_bucket(db, key)));
+            has_members |= command.names_member();
+            let (mut at, end, step) = command.fixed_key_positions(request.args.len());
+            while at < end && probes.len() < MAX_PROBES {
+                probes.push(self.keyspace.prefetch_bucket(db, args[request.args.start + at]));
+                at += step;
+            }
         }
         probes.iter().for_each(|&probe: &Probe| self.keyspace.prefetch_entry(db, probe));
 
-        let mut members = batch
-            .iter()
-            .filter_map(|request| request.command?.key_and_member(&args[request.args.clone()]))
-            .peekable();
-        if members.peek().is_some() {
+        if has_members {
+            let members = batch
+                .iter()
+                .filter_map(|request| request.command?.key_and_member(&args[request.args.clone()]));
             self.keyspace.prefetch_members::<BATCH>(db, members);
         }
     }
@@ -198,15 +205,23 @@ impl Server {
             self.pass_on_stream(turn.client, &turn.input[turn.consumed..][..len]);
         }
         turn.consumed += len;
+        self.reason_to_halt(turn)
+    }
+
+    #[inline]
+    fn reason_to_halt(&self, turn: &Turn) -> Option<Halt> {
         if self.scripts.is_busy_for(turn.client) {
             return Some(Halt::OutOfTime);
         }
         if !self.can_run(turn.client) {
             return Some(Halt::Stopped);
         }
-        let is_over = self.clock.is_slice_over(turn.started, turn.latest)
-            || self.reply.bytes().len() > MAX_UNSENT;
-        is_over.then_some(Halt::OutOfTime)
+        self.is_turn_over(turn).then_some(Halt::OutOfTime)
+    }
+
+    #[inline]
+    pub(super) fn is_turn_over(&self, turn: &Turn) -> bool {
+        self.clock.is_slice_over(turn.started, turn.latest) || self.reply.bytes().len() > MAX_UNSENT
     }
 
     #[cold]
