@@ -5,3 +5,4 @@
 pub mod aof;
 pub mod atomic_file;
 pub mod rdb;
+pub mod stepped;

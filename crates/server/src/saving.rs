@@ -9,6 +9,7 @@ use redoubt_commands::{Args, Error, Outcome};
 use redoubt_keyspace::snapshot::Scope;
 use redoubt_persistence::atomic_file;
 use redoubt_persistence::rdb::{Preamble, SaveOptions, Writer};
+use redoubt_persistence::stepped::Stepped;
 use tracing::{info, warn};
 
 use crate::clients::Handle;
@@ -148,8 +149,11 @@ impl Server {
     pub fn start_background_save(&mut self) -> io::Result<()> {
         let (path, preamble, changes) =
             (self.rdb_path(), self.rdb_preamble(), self.keyspace.changes());
+        let in_steps = self.config.rdb_save_incremental_fsync;
         let write = move |feed: &mut Feed| {
-            atomic_file::replace(&path, |file| write_rdb(file, preamble, feed))
+            atomic_file::replace(&path, |file| {
+                write_rdb(&mut Stepped::new(file, in_steps), preamble, feed)
+            })
         };
         let completion = Box::new(move |server: &mut Server, outcome| {
             server.end_background_save(&outcome, changes)

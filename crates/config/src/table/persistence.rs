@@ -17,8 +17,8 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         rdbchecksum: bool = "yes", YesNo, IMMUTABLE, EFFECTIVE;
         /// The format of snapshots: 11, or 10 for Redis 7.0. Deadlines of hash fields need 12.
         rdb_version: u32 = "11", Int(10, 11), MUTABLE, EFFECTIVE;
-        /// Flush a snapshot to disk in steps while it is written.
-        rdb_save_incremental_fsync: bool = "yes", YesNo, MUTABLE, INTERNAL;
+        /// Flush a background save to disk in steps while it is written.
+        rdb_save_incremental_fsync: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// Microseconds to pause after saving each key, for tests.
         rdb_key_save_delay: i64 = "0", Int(INT_MIN, INT), MUTABLE | HIDDEN, EFFECTIVE;
         /// Microseconds to pause after loading each key, for tests.

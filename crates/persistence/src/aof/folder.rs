@@ -12,9 +12,7 @@ use super::check::Form;
 use super::error::ManifestError;
 use super::manifest::{Manifest, Part};
 use crate::atomic_file;
-
-/// With incremental flushing, a base is flushed to disk after each this many bytes.
-const SYNC_STEP: usize = 4 << 20;
+use crate::stepped::Stepped;
 
 /// Where a log's files are.
 #[derive(Clone, Debug, Eq, PartialEq)]
@@ -52,46 +50,26 @@ impl Names {
 }
 
 /// A new base, which [`Folder::install_base`] makes part of the log. There is one at a time.
-pub struct BaseFile {
-    file: File,
-    /// The bytes since the last flush to disk, if it is flushed in steps.
-    unsynced: Option<usize>,
-}
+pub struct BaseFile;
 
 impl BaseFile {
     /// Has `write` write the base, durably. After a failure, no file is left.
     pub fn write(
         names: &Names,
         sync_in_steps: bool,
-        write: impl FnOnce(&mut Self) -> io::Result<()>,
+        write: impl FnOnce(&mut Stepped<'_>) -> io::Result<()>,
     ) -> io::Result<()> {
         names.make_folder()?;
         let file = File::create(names.draft_base())?;
-        let mut base = Self { file, unsynced: sync_in_steps.then_some(0) };
-        write(&mut base).and_then(|()| base.file.sync_all()).inspect_err(|_| Self::discard(names))
+
+        write(&mut Stepped::new(&file, sync_in_steps))
+            .and_then(|()| file.sync_all())
+            .inspect_err(|_| Self::discard(names))
     }
 
     /// Removes a base that will not be installed.
     pub fn discard(names: &Names) {
         let _ = fs::remove_file(names.draft_base());
-    }
-}
-
-impl Write for BaseFile {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = self.file.write(bytes)?;
-        if let Some(unsynced) = &mut self.unsynced {
-            *unsynced += written;
-            if *unsynced >= SYNC_STEP {
-                *unsynced = 0;
-                self.file.sync_data()?;
-            }
-        }
-        Ok(written)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
     }
 }
 
