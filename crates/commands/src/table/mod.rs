@@ -73,6 +73,10 @@ static TABLE: LazyLock<Vec<&'static Command>> = LazyLock::new(|| {
         for mut command in family {
             command.group = group;
             command.categories |= command.flags.implied_categories();
+            if group == Group::Scripting {
+                // The right to read keys must not bring the right to run code.
+                command.categories -= Categories::READ;
+            }
             // A command that names the types it works on is not one for the whole keyspace.
             let names_types = command.categories.contains(Categories::LIST);
             if !matches!(command.handler, Handler::Container) && !names_types {

@@ -174,3 +174,14 @@ fn sort_looks_up_other_keys_only_for_a_user_who_may_read_all() {
          SORT list GET secret:* => [...",
     );
 }
+
+#[test]
+fn the_right_to_read_is_no_right_to_run_scripts() {
+    Server::start(&[]).connect().check(
+        r#"
+        ACL SETUSER reader on nopass ~* +@read => OK
+        AUTH reader any => OK
+        EVAL_RO "return 1" 0 => -NOPERM ...
+    "#,
+    );
+}
