@@ -20,7 +20,8 @@ fn all() -> Vec<Workload> {
     let speed = |name, title, fill, steps| Workload { steps, ..row(&THROUGHPUT, name, title, fill) };
     let bytes = |name, title, fill| row(&MEMORY, name, title, fill);
     let saving = |name, title, steps| Workload { steps, ..row(&SNAPSHOT, name, title, MEDIUM_KEYS) };
-    let evicting = |name, title, flags| Workload { flags, ..row(&HIT_RATE, name, title, MEDIUM_KEYS) };
+    // With fewer keys, a server's own buffers would fill the room that is meant for a tenth of them.
+    let evicting = |name, title, flags| Workload { flags, min_items: 100_000, ..row(&HIT_RATE, name, title, MEDIUM_KEYS) };
     vec![
         speed("get-unpipelined", "GET, no pipeline", KEYS, &[GET]).pipeline(1),
         speed("get", "GET, pipeline 16", KEYS, &[GET]),
@@ -80,6 +81,7 @@ pub struct Workload {
     /// How many requests each sends before it waits for their replies.
     pub pipeline: usize,
     scale: f64,
+    min_items: u64,
 }
 
 fn row(
@@ -100,13 +102,14 @@ fn row(
         connections: 50,
         pipeline: 16,
         scale: 1.0,
+        min_items: 0,
     }
 }
 
 impl Workload {
     /// How many items it stores for a given `--keys`.
     pub fn items(&self, keys: u64) -> u64 {
-        (keys as f64 * self.scale).round() as u64
+        self.min_items.max((keys as f64 * self.scale).round() as u64)
     }
 
     fn pipeline(self, pipeline: usize) -> Self {

@@ -264,27 +264,7 @@ impl Server {
 
 #[cfg(test)]
 mod tests {
-    use redoubt_commands::Readers;
-    use redoubt_config::Config;
-
     use super::*;
-    use crate::client::{Address, Origin};
-
-    #[test]
-    fn effects_carry_the_original_name_of_a_renamed_command() {
-        let rename_command = vec![["incr", "bump"].map(Vec::from).into()];
-        let mut server = Server::new(Config { rename_command, ..Config::default() }, None);
-        server.set_up_security().unwrap();
-        server.effect_log.set_reading(Readers::REPLICAS, true);
-        server.update_followers();
-        let local = Address::Unix("socket".into());
-        let client = server.admit_connection(Origin { peer: local.clone(), local, fd: 0 }).unwrap();
-        server.run_requests(client, b"BUMP k\r\n", &mut Default::default());
-
-        let mut effects = Vec::new();
-        server.effect_log.read(Readers::REPLICAS, |bytes| effects.extend(bytes));
-        assert!(effects.ends_with(b"incr\r\n$1\r\nk\r\n"), "{}", effects.escape_ascii());
-    }
 
     #[test]
     fn exactly_the_hosted_rows_are_bound() {

@@ -69,3 +69,11 @@ fn becoming_a_replica_releases_blocked_clients() {
     server.follow(&other);
     waiter.check("=> -UNBLOCKED force unblock from blocking operation...");
 }
+
+#[test]
+fn the_stream_carries_the_original_name_of_a_renamed_command() {
+    let primary = primary(&["--rename-command", "incr", "bump"]);
+    let replica = replica(&primary, &[]);
+    primary.connect().check("BUMP n => 1\nWAIT 1 0 => 1");
+    replica.connect().check("GET n => \"1\"");
+}
