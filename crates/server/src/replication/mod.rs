@@ -213,6 +213,8 @@ impl Server {
             {
                 "NOREPLICAS Not enough good replicas to write."
             }
+            // Until the other has taken over, a write waits: refused, it would have nowhere to go.
+            Some(_) if writes && self.replication.failover.is_some() => return Ok(()),
             Some(_) if writes && config.replica_read_only => {
                 "READONLY You can't write against a read only replica."
             }

@@ -97,3 +97,17 @@ fn protection_lets_a_real_flush_and_an_ordinary_full_sync_through() {
     let primary = primary.kill().start();
     assert_same_data(&replica, &primary);
 }
+
+#[test]
+fn writes_wait_for_as_long_as_a_failover_is_undecided() {
+    let primary = primary(&[]);
+    let (replica, mut admin) = (replica(&primary, &[]), primary.connect());
+    replica.signal(Signal::STOP);
+    admin.check(&format!("FAILOVER TO 127.0.0.1 {} FORCE TIMEOUT 1 => OK", replica.port()));
+    eventually("it has stepped down", || admin.info("role") == "slave");
+    let mut writer = primary.connect();
+    writer.send("SET k v");
+    eventually("the write waits", || admin.info("blocked_clients") == "1");
+    admin.check("FAILOVER ABORT => OK");
+    writer.check("=> OK");
+}
