@@ -60,8 +60,10 @@ async fn follow(shared: &Shared) {
             shared.borrow_mut().abort_failover("Failover target rejected psync request");
         }
         upstream(shared, |upstream| upstream.attempt = Attempt::Resting);
-        if outcome.is_ok() && started.elapsed() > LONGEST_RETRY {
+        if outcome.is_ok() {
+            // The link was up, so the primary is worth asking again as soon as is not a busy loop.
             pause = FIRST_RETRY;
+            sleep(pause.saturating_sub(started.elapsed())).await;
         } else {
             sleep(pause).await;
             pause = LONGEST_RETRY.min(pause * 2);
