@@ -48,6 +48,11 @@ random_name! {
     ShardId
 }
 
+random_name! {
+    /// The name of one attempt to move slots.
+    MoveId
+}
+
 impl ShardId {
     /// Stands in for the shard of `primary` where nobody has told it.
     pub(crate) fn standing_in_for(primary: NodeId) -> Self {

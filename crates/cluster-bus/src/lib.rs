@@ -19,13 +19,15 @@ mod wire;
 
 pub use address::{Address, Host, HostName};
 pub use cluster::{Cluster, EpochError, MessageCounts, Settings, SlotError, Summary, TooManyNodes};
-pub use id::{Epoch, NodeId, ShardId};
+pub use id::{Epoch, MoveId, NodeId, ShardId};
 pub use io::{Action, Batch, Event, LinkId, Origin, Snapshot};
 pub use message::{Body, Gossip, Heartbeat, Message};
 pub use slot_map::SlotMap;
 pub use slot_set::{SlotRange, SlotSet};
 pub use store::{Damage, FileError, Flags, Member, NodeLine, NodesFile, Stored};
-pub use transport::Transport;
+pub use transport::{
+    Access, MAX_CHUNK_BYTES, Opening, Parcel, Receipt, Receiving, Sending, Transport,
+};
 
 /// The most nodes that a cluster can have. Introductions beyond it are ignored.
 pub const MAX_NODES: usize = 4096;

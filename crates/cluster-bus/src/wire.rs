@@ -11,7 +11,7 @@ pub(crate) mod proto {
     tonic::include_proto!("redoubt.bus");
 }
 
-const VERSION: u32 = 1;
+pub(crate) const VERSION: u32 = 1;
 
 /// Room for the largest valid message: every node, and every second slot.
 pub(crate) const MAX_MESSAGE_BYTES: usize = 512 << 10;
@@ -36,7 +36,6 @@ pub(crate) fn encode(message: &Message) -> proto::Envelope {
 }
 
 fn encode_heartbeat(heartbeat: &Heartbeat) -> proto::Heartbeat {
-    let bounds = |range: &SlotRange| [range.first(), range.last()].map(|slot| slot.number().into());
     let gossip = |gossip: &Gossip| proto::Gossip {
         id: gossip.id.0.to_vec(),
         address: Some(encode_address(gossip.address)),
@@ -47,9 +46,14 @@ fn encode_heartbeat(heartbeat: &Heartbeat) -> proto::Heartbeat {
         config_epoch: heartbeat.config_epoch.number(),
         shard: heartbeat.shard.0.to_vec(),
         address: Some(encode_address(heartbeat.address)),
-        slots: heartbeat.slots.ranges().iter().flat_map(bounds).collect(),
+        slots: encode_slots(&heartbeat.slots),
         gossip: heartbeat.gossip.iter().map(gossip).collect(),
     }
+}
+
+pub(crate) fn encode_slots(slots: &SlotSet) -> Vec<u32> {
+    let bounds = |range: &SlotRange| [range.first(), range.last()].map(|slot| slot.number().into());
+    slots.ranges().iter().flat_map(bounds).collect()
 }
 
 fn encode_address(address: Address) -> proto::Address {
@@ -102,7 +106,7 @@ fn decode_heartbeat(heartbeat: proto::Heartbeat) -> Result<Heartbeat, Refusal> {
     })
 }
 
-fn decode_name(bytes: Vec<u8>) -> Result<[u8; 20], Refusal> {
+pub(crate) fn decode_name(bytes: Vec<u8>) -> Result<[u8; 20], Refusal> {
     bytes.try_into().map_err(|_| Refusal::Invalid("ID"))
 }
 
@@ -120,7 +124,7 @@ fn decode_address(address: Option<proto::Address>) -> Option<Address> {
     Some(Address { host, port, bus_port })
 }
 
-fn decode_slots(bounds: &[u32]) -> Option<SlotSet> {
+pub(crate) fn decode_slots(bounds: &[u32]) -> Option<SlotSet> {
     let (pairs, []) = bounds.as_chunks() else { return None };
     let range = |&[first, last]: &[u32; 2]| {
         SlotRange::of_indices(first as usize..(last as usize).checked_add(1)?)

@@ -1,6 +1,8 @@
 //! The links that other nodes open.
 
+use std::collections::VecDeque;
 use std::io;
+use std::net::IpAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -10,7 +12,8 @@ use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
-use tokio::time::{Instant, Sleep, sleep};
+use tokio::task::JoinHandle;
+use tokio::time::{Instant, Sleep, sleep, timeout};
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::codegen::BoxStream;
@@ -19,31 +22,42 @@ use tonic::transport::server::{Connected, TcpConnectInfo};
 use tonic::{Request, Response, Status, Streaming};
 use tracing::debug;
 
+use super::access::Wire;
 use super::links::Links;
+use super::moves::{self, MAX_CHUNK_BYTES, Receiving};
 use crate::wire::MAX_MESSAGE_BYTES;
-use crate::wire::proto::Envelope;
 use crate::wire::proto::bus_server::{Bus, BusServer};
+use crate::wire::proto::{Envelope, Parcel, Receipt};
 use crate::{LinkId, MAX_NODES, Origin};
 
 /// Connections beyond this many are closed at once.
 const MAX_CONNECTIONS: usize = 2 * MAX_NODES;
+/// Of the connections that have yet to show their right, only this many of the latest are kept.
+const MAX_HANDSHAKES: usize = 256;
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// A live peer answers HTTP/2 pings, so a connection that is silent for longer is dead.
 const SILENCE_LIMIT: Duration = Duration::from_secs(60);
 /// The pause after `accept` fails, as it does while file descriptors are short.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 /// Serves the bus on `listeners` for as long as the current runtime lives.
-pub(super) fn listen(listeners: Vec<std::net::TcpListener>, links: &Arc<Links>) -> io::Result<()> {
+pub(super) fn listen(
+    listeners: Vec<std::net::TcpListener>,
+    links: &Arc<Links>,
+    moves: mpsc::Sender<Receiving>,
+) -> io::Result<()> {
     let (accepted, connections) = mpsc::channel(1);
     let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     for listener in listeners {
         let listener = TcpListener::from_std(listener)?;
         tokio::spawn(accept(listener, links.clone(), room.clone(), accepted.clone()));
     }
-    let service = BusServer::new(Service { links: links.clone(), opened: AtomicU64::new(0) })
-        .max_decoding_message_size(MAX_MESSAGE_BYTES);
+    let service =
+        BusServer::new(Service { links: links.clone(), opened: AtomicU64::new(0), moves })
+            .max_decoding_message_size(MAX_MESSAGE_BYTES);
     let server = Server::builder()
         .max_concurrent_streams(1)
+        .max_frame_size(Some(MAX_CHUNK_BYTES as u32))
         .http2_keepalive_interval(Some(SILENCE_LIMIT / 3))
         .serve_with_incoming(service, ReceiverStream::new(connections).map(io::Result::Ok));
     tokio::spawn(server);
@@ -56,15 +70,20 @@ async fn accept(
     room: Arc<Semaphore>,
     accepted: mpsc::Sender<Connection>,
 ) {
+    let mut handshakes = VecDeque::<JoinHandle<()>>::new();
     loop {
         match listener.accept().await {
             Ok((stream, peer)) => {
                 if links.allows(peer.ip())
                     && stream.set_nodelay(true).is_ok()
-                    && let Ok(_room) = room.clone().try_acquire_owned()
+                    && let Ok(room) = room.clone().try_acquire_owned()
                 {
-                    let silence = Box::pin(sleep(SILENCE_LIMIT));
-                    let _ = accepted.send(Connection { stream, silence, _room }).await;
+                    handshakes.retain(|handshake| !handshake.is_finished());
+                    if handshakes.len() == MAX_HANDSHAKES {
+                        handshakes.pop_front().inspect(|oldest| oldest.abort());
+                    }
+                    let handshake = admit(stream, peer.ip(), links.clone(), room, accepted.clone());
+                    handshakes.push_back(tokio::spawn(handshake));
                 }
             }
             Err(error) => {
@@ -75,9 +94,29 @@ async fn accept(
     }
 }
 
+/// Passes a connection on to the gRPC server, once it has shown its right.
+async fn admit(
+    stream: TcpStream,
+    peer: IpAddr,
+    links: Arc<Links>,
+    room: OwnedSemaphorePermit,
+    accepted: mpsc::Sender<Connection>,
+) {
+    let (ends, access) = (stream.connect_info(), links.access());
+    match timeout(HANDSHAKE_TIMEOUT, access.answer(stream)).await {
+        Ok(Ok(stream)) => {
+            let silence = Box::pin(sleep(SILENCE_LIMIT));
+            let _ = accepted.send(Connection { stream, ends, silence, _room: room }).await;
+        }
+        Ok(Err(denial)) => links.note_denial(peer, &denial),
+        Err(_) => debug!("No bus handshake with {peer}: it is silent"),
+    }
+}
+
 struct Service {
     links: Arc<Links>,
     opened: AtomicU64,
+    moves: mpsc::Sender<Receiving>,
 }
 
 #[tonic::async_trait]
@@ -97,11 +136,24 @@ impl Bus for Service {
         link.spawn(async move { links.read(id, origin, request.into_inner()).await });
         Ok(Response::new(Box::pin(outgoing.map(Ok))))
     }
+
+    type MoveStream = BoxStream<Receipt>;
+
+    async fn r#move(
+        &self,
+        request: Request<Streaming<Parcel>>,
+    ) -> Result<Response<Self::MoveStream>, Status> {
+        let (receiving, receipts) =
+            moves::accept(request.into_inner()).await.map_err(Status::invalid_argument)?;
+        self.moves.send(receiving).await.map_err(|_| Status::unavailable("it is stopping"))?;
+        Ok(Response::new(Box::pin(receipts.map(moves::encode_receipt).map(Ok))))
+    }
 }
 
 /// A socket that counts towards [`MAX_CONNECTIONS`] and fails after [`SILENCE_LIMIT`].
 struct Connection {
-    stream: TcpStream,
+    stream: Box<dyn Wire>,
+    ends: TcpConnectInfo,
     silence: Pin<Box<Sleep>>,
     _room: OwnedSemaphorePermit,
 }
@@ -110,7 +162,7 @@ impl Connected for Connection {
     type ConnectInfo = TcpConnectInfo;
 
     fn connect_info(&self) -> TcpConnectInfo {
-        self.stream.connect_info()
+        self.ends.clone()
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 use std::net::IpAddr;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -12,6 +12,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
 use tracing::{debug, warn};
 
+use super::access::{Access, Denial};
 use super::lock;
 use crate::wire::{self, proto::Envelope};
 use crate::{Event, LinkId, Message, Origin};
@@ -26,7 +27,9 @@ pub(super) struct Links {
     open: Mutex<HashMap<LinkId, Handle>>,
     events: mpsc::Sender<Event>,
     last_warning: Mutex<Option<Instant>>,
-    pub loopback_only: AtomicBool,
+    pub access: Mutex<Arc<Access>>,
+    /// The addresses that the bus listens on.
+    pub bound: Vec<IpAddr>,
     /// The address that links leave from, if one is configured.
     pub source: Mutex<Option<IpAddr>>,
     pub overflowed: AtomicU64,
@@ -61,12 +64,13 @@ impl Registered {
 }
 
 impl Links {
-    pub fn new(events: mpsc::Sender<Event>, loopback_only: bool) -> Self {
+    pub fn new(events: mpsc::Sender<Event>, access: Access, bound: Vec<IpAddr>) -> Self {
         Self {
             open: Mutex::default(),
             events,
             last_warning: Mutex::default(),
-            loopback_only: loopback_only.into(),
+            access: Mutex::new(access.into()),
+            bound,
             source: Mutex::default(),
             overflowed: AtomicU64::new(0),
         }
@@ -102,11 +106,22 @@ impl Links {
 
     /// Whether protected mode lets this node talk to `peer`.
     pub fn allows(&self, peer: IpAddr) -> bool {
-        let allowed = peer.to_canonical().is_loopback() || !self.loopback_only.load(Relaxed);
+        let allowed = lock(&self.access).allows(peer);
         if !allowed {
-            self.warn(peer, &"protected mode is on and no password is set");
+            self.warn(peer, &"protected mode is on. Set cluster-secret or tls-cluster.");
         }
         allowed
+    }
+
+    pub fn access(&self) -> Arc<Access> {
+        lock(&self.access).clone()
+    }
+
+    pub fn note_denial(&self, peer: IpAddr, denial: &Denial) {
+        match denial {
+            Denial::Gone(error) => debug!("No bus handshake with {peer}: {error}"),
+            _ => self.warn(peer, denial),
+        }
     }
 
     /// Reports each message of a link, until it ends or brings one that is not valid.

@@ -3,8 +3,10 @@
 //! Every queue is bounded. When events are not taken, links stop being read; when batches are not
 //! done, [`Transport::reserve`] waits; a link whose peer does not read is closed.
 
+mod access;
 mod inbound;
 mod links;
+mod moves;
 mod outbound;
 #[cfg(test)]
 mod tests;
@@ -17,8 +19,10 @@ use std::{io, thread};
 use tokio::sync::mpsc;
 use tracing::{info, warn};
 
-use crate::{Action, Batch, Event, NodesFile, Snapshot};
+use crate::{Action, Batch, Event, Host, NodesFile, Snapshot};
+pub use access::Access;
 use links::Links;
+pub use moves::{MAX_CHUNK_BYTES, Opening, Parcel, Receipt, Receiving, Sending};
 
 const BATCH_QUEUE: usize = 64;
 const EVENT_QUEUE: usize = 256;
@@ -29,6 +33,8 @@ pub struct Transport {
     batches: mpsc::Sender<Batch>,
     file: Arc<Mutex<NodesFile>>,
     links: Arc<Links>,
+    runtime: tokio::runtime::Handle,
+    moves: Arc<tokio::sync::Mutex<mpsc::Receiver<Receiving>>>,
 }
 
 impl Transport {
@@ -36,37 +42,38 @@ impl Transport {
     pub fn start(
         listeners: Vec<TcpListener>,
         file: NodesFile,
-        loopback_only: bool,
+        access: Access,
     ) -> io::Result<(Self, mpsc::Receiver<Event>)> {
         let (batches, batch_queue) = mpsc::channel(BATCH_QUEUE);
         let (events, event_queue) = mpsc::channel(EVENT_QUEUE);
-        let links = Arc::new(Links::new(events, loopback_only));
-        let file = Arc::new(Mutex::new(file));
-        let mut worker =
-            Worker { links: links.clone(), file: file.clone(), bound: Vec::new(), unsaved: None };
+        let (new_moves, moves) = mpsc::channel(1);
+        let mut bound = Vec::new();
         for listener in &listeners {
             listener.set_nonblocking(true)?;
-            worker.bound.push(listener.local_addr()?.ip());
+            bound.push(listener.local_addr()?.ip());
         }
+        let links = Arc::new(Links::new(events, access, bound));
+        let file = Arc::new(Mutex::new(file));
+        let worker = Worker { links: links.clone(), file: file.clone(), unsaved: None };
 
         // The runtime is made on its own thread, since the caller's may not be allowed to drop one.
         let (report, started) = std::sync::mpsc::sync_channel(1);
         thread::Builder::new().name("cluster-bus".into()).spawn(move || {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
             let listening = runtime.and_then(|runtime| {
-                runtime.block_on(async { inbound::listen(listeners, &worker.links) })?;
+                runtime.block_on(async { inbound::listen(listeners, &worker.links, new_moves) })?;
                 Ok(runtime)
             });
             match listening {
                 Ok(runtime) => {
-                    let _ = report.send(Ok(()));
+                    let _ = report.send(Ok(runtime.handle().clone()));
                     runtime.block_on(worker.run(batch_queue));
                 }
                 Err(error) => drop(report.send(Err(error))),
             }
         })?;
-        started.recv().map_err(io::Error::other)??;
-        Ok((Self { batches, file, links }, event_queue))
+        let runtime = started.recv().map_err(io::Error::other)??;
+        Ok((Self { batches, file, links, runtime, moves: Arc::new(moves.into()) }, event_queue))
     }
 
     /// Waits for room for one batch.
@@ -79,9 +86,22 @@ impl Transport {
         lock(&self.file).save(snapshot)
     }
 
-    /// Sets whether nodes on other machines are refused, on open links too.
-    pub fn set_loopback_only(&self, loopback_only: bool) {
-        self.links.loopback_only.store(loopback_only, Relaxed);
+    /// Sets who may use the bus. Open links are not asked for a new secret or certificate, so that
+    /// these can be changed on one node after another.
+    pub fn set_access(&self, access: Access) {
+        *lock(&self.links.access) = Arc::new(access);
+    }
+
+    /// Starts a slot move to the node whose bus is at this host and port.
+    pub fn open_move(&self, target: (Host, u16), opening: Opening) -> Sending {
+        let (sending, task) = moves::open(self.links.clone(), target, opening);
+        self.runtime.spawn(task);
+        sending
+    }
+
+    /// Waits until another node starts a slot move to this one.
+    pub async fn accept_move(&self) -> Option<Receiving> {
+        self.moves.lock().await.recv().await
     }
 
     /// Sets the address that new links leave from. With none, it is one that the bus listens on.
@@ -98,7 +118,6 @@ impl Transport {
 struct Worker {
     links: Arc<Links>,
     file: Arc<Mutex<NodesFile>>,
-    bound: Vec<IpAddr>,
     /// What could not be saved. While there is any, the node says nothing.
     unsaved: Option<Snapshot>,
 }
@@ -137,9 +156,7 @@ impl Worker {
 
     fn act(&self, action: Action) {
         match action {
-            Action::Connect(link, host, port) => {
-                outbound::connect(&self.links, link, host, port, self.bound.clone())
-            }
+            Action::Connect(link, host, port) => outbound::connect(&self.links, link, host, port),
             Action::Send(link, message) if self.unsaved.is_none() => {
                 self.links.send(link, &message)
             }

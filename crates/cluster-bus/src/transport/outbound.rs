@@ -1,28 +1,37 @@
 //! The links that this node opens.
 
 use std::error::Error;
-use std::net::IpAddr;
+use std::io;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
+use std::time::Duration;
 
-use tokio::net::lookup_host;
-use tokio_stream::wrappers::ReceiverStream;
-use tonic::Streaming;
-use tonic::transport::Endpoint;
+use hyper_util::rt::TokioIo;
+use tokio::net::{TcpSocket, TcpStream, lookup_host};
+use tonic::transport::{Channel, Endpoint};
 use tracing::debug;
 
 use super::links::Links;
 use super::lock;
 use crate::wire::MAX_MESSAGE_BYTES;
-use crate::wire::proto::Envelope;
 use crate::wire::proto::bus_client::BusClient;
 use crate::{Event, Host, LinkId, Origin};
 
+/// How often a connection is probed, so that one to a peer that reads nothing comes to an end.
+const PROBE_INTERVAL: Duration = Duration::from_secs(30);
+
+pub(super) type Failure = Box<dyn Error + Send + Sync>;
+
 /// Starts to open a link. The state machine closes it if that takes too long.
-pub(super) fn connect(links: &Arc<Links>, id: LinkId, host: Host, port: u16, bound: Vec<IpAddr>) {
+pub(super) fn connect(links: &Arc<Links>, id: LinkId, host: Host, port: u16) {
     let (link, outgoing) = links.register(id);
     let links = links.clone();
     link.spawn(async move {
-        match open(&links, host, port, &bound, outgoing).await {
+        let opening = async {
+            let (remote, mut client) = dial(&links, host, port).await?;
+            Ok::<_, Failure>((remote, client.exchange(outgoing).await?.into_inner()))
+        };
+        match opening.await {
             Ok((remote, incoming)) => {
                 links.report(Event::Connected(id)).await;
                 links.read(id, Origin { remote, local: None }, incoming).await;
@@ -32,31 +41,49 @@ pub(super) fn connect(links: &Arc<Links>, id: LinkId, host: Host, port: u16, bou
     });
 }
 
-async fn open(
+/// A new connection to a node that has shown its right to the bus, and that node's address.
+pub(super) async fn dial(
     links: &Links,
     host: Host,
     port: u16,
-    bound: &[IpAddr],
-    outgoing: ReceiverStream<Envelope>,
-) -> Result<(IpAddr, Streaming<Envelope>), Box<dyn Error + Send + Sync>> {
-    let mut failure = "it has no address that is allowed".into();
+) -> Result<(IpAddr, BusClient<Channel>), Failure> {
+    let stream = reach(links, host, port).await?;
+    let remote = stream.peer_addr()?;
+    let wire = links.access().call(&host.to_string(), stream).await;
+    let mut wire = Some(wire.inspect_err(|denial| links.note_denial(remote.ip(), denial))?);
+    // A channel would connect again on its own, but a stream that has broken cannot go on.
+    let only_once = tower::service_fn(move |_| {
+        let wire = wire.take().map(TokioIo::new);
+        std::future::ready(wire.ok_or(io::Error::from(io::ErrorKind::NotConnected)))
+    });
+    let endpoint = Endpoint::from_static("http://bus").http2_keep_alive_interval(PROBE_INTERVAL);
+    let client = BusClient::new(endpoint.connect_with_connector(only_once).await?);
+    Ok((remote.ip(), client.max_decoding_message_size(MAX_MESSAGE_BYTES)))
+}
+
+async fn reach(links: &Links, host: Host, port: u16) -> io::Result<TcpStream> {
+    let mut failure = io::Error::other("it has no address that is allowed");
     for address in lookup_host((host.to_string(), port)).await?.filter(|at| links.allows(at.ip())) {
-        let endpoint = Endpoint::from_shared(format!("http://{address}"))?.tcp_nodelay(true);
         let configured = *lock(&links.source);
         if configured.is_some_and(|source| source.is_ipv4() != address.is_ipv4()) {
             continue;
         }
-        let source = configured.or_else(|| source_for(address.ip(), bound));
-        match endpoint.local_address(source).connect().await {
-            Ok(channel) => {
-                let mut client =
-                    BusClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
-                return Ok((address.ip(), client.exchange(outgoing).await?.into_inner()));
-            }
-            Err(error) => failure = error.into(),
+        let source = configured.or_else(|| source_for(address.ip(), &links.bound));
+        match connect_from(source, address).await {
+            Ok(stream) => return Ok(stream),
+            Err(error) => failure = error,
         }
     }
     Err(failure)
+}
+
+async fn connect_from(source: Option<IpAddr>, address: SocketAddr) -> io::Result<TcpStream> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_nodelay(true)?;
+    if let Some(source) = source {
+        socket.bind((source, 0).into())?;
+    }
+    socket.connect(address).await
 }
 
 /// The address to connect from. A peer looks for this node at the address that its messages come

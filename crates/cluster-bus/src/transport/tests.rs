@@ -26,7 +26,8 @@ impl End {
         let (file, _) = NodesFile::open(&folder.path().join("nodes.conf")).unwrap();
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap();
-        let (transport, events) = Transport::start(vec![listener], file, true).unwrap();
+        let (transport, events) =
+            Transport::start(vec![listener], file, Access::default()).unwrap();
         Self { transport, events, address, folder }
     }
 
@@ -127,12 +128,49 @@ async fn nothing_is_said_while_the_state_cannot_be_saved() {
     assert_eq!(saved, snapshot(2).stored.to_string());
 }
 
-#[test]
-fn protected_mode_allows_only_loopback_peers() {
-    let links = Links::new(mpsc::channel(1).0, true);
-    let allowed = |ip: &str| links.allows(ip.parse().unwrap());
-    assert!(["127.0.0.2", "::1", "::ffff:127.0.0.1"].into_iter().all(allowed));
-    assert!(!["192.0.2.1", "2001:db8::1"].into_iter().any(allowed));
-    links.loopback_only.store(false, Relaxed);
-    assert!(allowed("192.0.2.1"));
+#[tokio::test]
+async fn a_new_secret_is_asked_of_new_links_only() {
+    let (mut near, mut far) = End::linked_pair().await;
+    far.transport.set_access(Access { secret: "new".into(), ..Access::default() });
+    let second = LinkId::Outbound(NodeId([9; 20]), 2);
+    near.act(far.dial(second)).await;
+    assert!(matches!(near.next().await, Event::Closed(link) if link == second));
+    near.act(Action::Send(LINK, ping(1))).await;
+    assert!(matches!(far.next().await, Event::Received(..)));
+}
+
+#[tokio::test]
+async fn silent_connections_do_not_keep_a_node_out() {
+    let (mut near, far) = (End::start(), End::start());
+    let mut silent = Vec::new();
+    for _ in 0..300 {
+        silent.push(tokio::net::TcpStream::connect(far.address).await.unwrap());
+    }
+    near.act(far.dial(LINK)).await;
+    assert!(matches!(near.next().await, Event::Connected(LINK)));
+}
+
+#[tokio::test]
+async fn a_move_carries_parcels_and_receipts_until_an_end_lets_go() {
+    let (near, far) = (End::start(), End::start());
+    let (id, source, target) = (crate::MoveId([1; 20]), NodeId([2; 20]), NodeId([3; 20]));
+    let slots = crate::SlotRange::of_indices(5..9).into_iter().collect();
+    let opening = Opening { id, source, target, slots, keys: 7 };
+    let address = (far.address.ip().into(), far.address.port());
+    let mut sending = near.transport.open_move(address, opening.clone());
+    let mut receiving = far.transport.accept_move().await.unwrap();
+    assert_eq!(receiving.opening, opening);
+
+    let largest = Parcel::Chunk(vec![1; MAX_CHUNK_BYTES].into());
+    for parcel in [largest, Parcel::Checkpoint { is_last: true }] {
+        sending.parcels.send(parcel.clone()).await.unwrap();
+        assert_eq!(receiving.parcels.recv().await, Some(Ok(parcel)));
+    }
+    for receipt in [Ok(()), Err("full".to_owned())] {
+        receiving.receipts.send(receipt.clone()).await.unwrap();
+        assert_eq!(sending.receipts.recv().await, Some(receipt));
+    }
+    drop(sending.receipts);
+    sending.parcels.closed().await;
+    assert_eq!(receiving.parcels.recv().await, None);
 }

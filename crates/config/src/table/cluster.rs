@@ -8,6 +8,8 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         cluster_config_file: PathBuf = "nodes.conf", Text, IMMUTABLE, EFFECTIVE;
         /// The port of the cluster bus; 0 means `port` + 10000.
         cluster_port: u16 = "0", PORT, IMMUTABLE, EFFECTIVE;
+        /// What a node must know to use the bus. If empty, `masterauth` is taken, or else `requirepass`.
+        cluster_secret: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, EFFECTIVE;
         /// Milliseconds of silence after which a node is suspected to have failed.
         cluster_node_timeout: u64 = "15000", Int(0, LONG), MUTABLE, EFFECTIVE;
         /// Serve no keys while any slot lacks a working owner.

@@ -48,7 +48,7 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// The port for TLS connections.
         tls_port: u16 = "0", PORT, MUTABLE, EFFECTIVE;
         /// Use TLS between cluster nodes.
-        tls_cluster: bool = "no", YesNo, MUTABLE, RESTRICTED;
+        tls_cluster: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// Use TLS to reach the primary.
         tls_replication: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// Whether clients must present a certificate.

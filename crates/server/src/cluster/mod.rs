@@ -57,9 +57,8 @@ impl Node {
         Ok(())
     }
 
-    /// In protected mode, the bus talks only to this machine.
-    pub fn set_protected(&self, is_protected: bool) {
-        self.transport.set_loopback_only(is_protected);
+    pub fn set_access(&self, access: redoubt_cluster_bus::Access) {
+        self.transport.set_access(access);
     }
 
     /// Writes `nodes.conf`, and returns once it is on disk.

@@ -17,7 +17,7 @@ use crate::server::Server;
 /// Makes `server` a node, if it is configured to be one. The bus listens from here on, but nothing
 /// is answered until the driver runs.
 pub(crate) fn open(server: &mut Server) -> io::Result<Option<Driver>> {
-    let (is_protected, config) = (server.is_protected(), &mut server.config);
+    let (access, config) = (server.bus_access(), &mut server.config);
     if !config.cluster_enabled {
         return Ok(None);
     }
@@ -40,7 +40,7 @@ pub(crate) fn open(server: &mut Server) -> io::Result<Option<Driver>> {
         io::Error::other(format!("Cannot write {:?}: {error}", config.cluster_config_file))
     })?;
 
-    let (transport, events) = Transport::start(listeners, file, is_protected)?;
+    let (transport, events) = Transport::start(listeners, file, access)?;
     transport.set_source(config.bind_source_addr);
     let bind = config.bind.clone();
     let node =

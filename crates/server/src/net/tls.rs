@@ -26,6 +26,8 @@ pub(crate) struct Tls {
     incoming: Option<(Acceptor, Handshakes)>,
     /// What reaches other servers, if `tls-replication` or `tls-cluster` is on.
     pub connector: Option<Connector>,
+    /// What serves the cluster bus, if `tls-cluster` is on.
+    pub bus_acceptor: Option<Acceptor>,
 }
 
 impl Tls {
@@ -36,6 +38,9 @@ impl Tls {
         if config.tls_replication || config.tls_cluster {
             tls.connector = Some(Connector::new(config).map_err(failure)?);
         }
+        if config.tls_cluster {
+            tls.bus_acceptor = Some(Acceptor::mutual(config).map_err(failure)?);
+        }
         if config.tls_port != 0 {
             let acceptor = Acceptor::new(config).map_err(failure)?;
             tls.incoming = Some((acceptor, Handshakes::start(HANDSHAKE_TIMEOUT)?));
@@ -45,7 +50,7 @@ impl Tls {
 
     /// Takes the certificates of `new`, without disturbing the handshakes under way.
     pub fn replace(&mut self, new: Self) {
-        self.connector = new.connector;
+        (self.connector, self.bus_acceptor) = (new.connector, new.bus_acceptor);
         match (&mut self.incoming, new.incoming) {
             (Some((old, _)), Some((new, _))) => *old = new,
             (old, new) => *old = new,

@@ -10,6 +10,7 @@ mod storage;
 use std::rc::Rc;
 
 use redoubt_acl::{DEFAULT_USER, Defaults, Incident, Log, Reason, User, Users};
+use redoubt_cluster_bus::Access;
 use redoubt_commands::{Error, Outcome};
 use redoubt_config::{Config, PubsubDefault};
 use redoubt_pubsub::Kind;
@@ -132,10 +133,24 @@ impl Server {
         })
     }
 
-    /// Keeps the cluster bus as closed to other machines as the port for clients.
+    /// What another node needs to use the cluster bus. The passwords that the nodes of a Redis
+    /// cluster have in common stand in for `cluster-secret`, so that its files need no change.
+    pub fn bus_access(&self) -> Access {
+        let (config, tls) = (&self.config, &self.tls);
+        let secrets = [&config.cluster_secret, &config.masterauth, &config.requirepass];
+        let secret = secrets.into_iter().find(|secret| !secret.is_empty());
+        let tls = tls.bus_acceptor.clone().zip(tls.connector.clone());
+        Access {
+            loopback_only: config.protected_mode && secret.is_none() && tls.is_none(),
+            secret: secret.cloned().unwrap_or_default(),
+            tls,
+        }
+    }
+
+    /// Puts [`Self::bus_access`] into effect.
     pub fn protect_cluster_bus(&self) {
         if let Some(node) = &self.cluster {
-            node.set_protected(self.is_protected());
+            node.set_access(self.bus_access());
         }
     }
 }

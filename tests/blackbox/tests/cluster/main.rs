@@ -1,5 +1,6 @@
 //! Clusters of real processes, and `cluster-admin`.
 
+mod access;
 mod commands;
 mod create;
 mod gossip;
