@@ -2,65 +2,107 @@
 
 #![forbid(unsafe_code)]
 
+mod command;
+mod options;
+
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::os::unix::ffi::OsStringExt;
 use std::process::ExitCode;
+use std::time::Duration;
 
-use clap::{Args, Parser, value_parser};
-use redoubt_admin::{Credentials, Endpoint, create, local};
+use clap::{CommandFactory, Parser};
+use redoubt_admin::backup::{self, Retention};
+use redoubt_admin::import::Import;
+use redoubt_admin::inspect::{self, Audience};
+use redoubt_admin::{Console, Error, Measure, Promotion, Reshard, local};
 
-/// Creates and runs Redoubt clusters.
-#[derive(Parser)]
-#[command(version, after_help = "Exit codes: 0 done, 1 failed or declined, 2 wrong usage.")]
-enum Command {
-    /// Make a cluster of running, empty nodes, or finish making one
-    Create {
-        /// The nodes; each gets an even share of the slots
-        #[arg(required = true, value_name = "HOST:PORT")]
-        nodes: Vec<Endpoint>,
-        /// Go ahead without asking
-        #[arg(long, short)]
-        yes: bool,
-        #[command(flatten)]
-        login: Login,
-    },
-    /// Run a cluster of three shards on this machine until Ctrl-C
-    Local {
-        /// The first node's port; the others take the next two
-        #[arg(long, value_name = "PORT", default_value_t = 7000)]
-        #[arg(value_parser = value_parser!(u16).range(1..=i64::from(local::MAX_BASE_PORT)))]
-        base_port: u16,
-        /// Keep the data here, and resume the cluster that is here [default: a temporary folder]
-        #[arg(long)]
-        dir: Option<PathBuf>,
-        /// Run a primary, two replicas and three Sentinels instead, on six ports
-        #[arg(long)]
-        sentinel: bool,
-    },
-}
-
-#[derive(Args)]
-struct Login {
-    /// The user to log in as
-    #[arg(long, requires = "password")]
-    user: Option<String>,
-    /// The nodes' password; the environment keeps it out of the process list
-    #[arg(long, short = 'a', env = "REDISCLI_AUTH", hide_env_values = true)]
-    password: Option<String>,
-}
+use command::{By, Command};
+use options::Common;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    let outcome = match Command::parse() {
-        Command::Create { nodes, yes, login: Login { user, password } } => {
-            let login = password.map(|password| Credentials { user, password });
-            create::run(&nodes, login.as_ref(), yes).await
+    let command = Command::parse();
+    let console = command.common().map(Common::console).unwrap_or_default();
+    let Err(error) = run(command, console).await else { return ExitCode::SUCCESS };
+    console.fail(&error);
+    error.exit_code().into()
+}
+
+async fn run(command: Command, console: Console) -> Result<(), Error> {
+    match command {
+        Command::Create { nodes, replicas, wait, change } => {
+            change.job()?.create(&nodes, replicas, Duration::from_secs(wait)).await
+        }
+        Command::AddNode { new, existing, replica_of, change } => {
+            change.job()?.add_node(&new, &existing, replica_of.as_ref()).await
+        }
+        Command::DelNode { existing, node, abandon_slots, moves } => {
+            moves.job()?.del_node(&existing, &node, abandon_slots).await
+        }
+        Command::Reshard { existing, to, slots, total, from, moves } => {
+            let which = match (slots, total) {
+                (Some(slots), _) => Reshard::Slots(slots),
+                (None, Some(total)) => Reshard::Total(total.into(), from),
+                (None, None) => Reshard::AllOf(from),
+            };
+            moves.job()?.reshard(&existing, &to, &which).await
+        }
+        Command::Rebalance { existing, weight, by, moves } => {
+            let by = match by {
+                By::Slots => Measure::Slots,
+                By::Keys => Measure::Keys,
+            };
+            moves.job()?.rebalance(&existing, &weight, by).await
+        }
+        Command::Failover { replica, force, takeover, change } => {
+            let how = match (force, takeover) {
+                (_, true) => Promotion::Takeover,
+                (true, false) => Promotion::Force,
+                (false, false) => Promotion::Agreed,
+            };
+            change.job()?.failover(&replica, how).await
+        }
+        Command::Fix { existing, change } => change.job()?.fix(&existing).await,
+        Command::Check { existing, common } => {
+            inspect::check(&existing, &common.access()?, console).await
+        }
+        Command::Status { existing, watch, common } => {
+            inspect::status(&existing, watch, &common.access()?, console).await
+        }
+        Command::Call { existing, command, primaries, replicas, common } => {
+            let audience = match (primaries, replicas) {
+                (true, _) => Audience::Primaries,
+                (false, true) => Audience::Replicas,
+                (false, false) => Audience::All,
+            };
+            let command = command.into_iter().map(OsStringExt::into_vec).collect();
+            inspect::call(&existing, audience, command, &common.access()?, console).await
+        }
+        Command::Ping { node, ready, common } => {
+            inspect::ping(&node, ready, &common.access()?, console).await
+        }
+        Command::Import { from, target, replace, once, change, source } => {
+            let import =
+                Import { source: from, source_access: source.access()?, target, replace, once };
+            import.run(&change.job()?).await
+        }
+        Command::Backup { source, to, keep_hourly, keep_daily, common } => {
+            let retention = keep_hourly.or(keep_daily).map(|_| Retention {
+                hourly: keep_hourly.unwrap_or_default(),
+                daily: keep_daily.unwrap_or_default(),
+            });
+            backup::take(&source, &to, retention, &common.access()?, console).await
+        }
+        Command::Restore { target, from, replace, change } => {
+            backup::restore(&from, &target, replace, &change.job()?).await
         }
         Command::Local { base_port, dir, sentinel } => {
             local::run(base_port, dir.as_deref(), sentinel).await
         }
-    };
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
-    let _ = writeln!(io::stderr(), "error: {error}");
-    ExitCode::FAILURE
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "cluster-admin", &mut script);
+            io::stdout().write_all(&script).map_err(|error| Error::System("print".into(), error))
+        }
+    }
 }

@@ -3,11 +3,21 @@
 use std::fmt;
 use std::str::FromStr;
 
+use redoubt_cluster_bus::NodeLine;
+
 /// A host name or IP address, and a client port.
 #[derive(Clone, Debug, Eq, PartialEq)]
 pub struct Endpoint {
     pub(crate) host: String,
     pub(crate) port: u16,
+}
+
+impl Endpoint {
+    /// Where a member serves clients, by this line. The host is empty if it is not known.
+    pub(crate) fn of(line: &NodeLine) -> Self {
+        let address = &line.member.address;
+        Self { host: address.host_text().to_string(), port: address.port }
+    }
 }
 
 impl FromStr for Endpoint {

@@ -49,6 +49,11 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Client<S> {
         &self.stream
     }
 
+    /// The stream, and what has been read from it beyond the last reply.
+    pub fn into_parts(self) -> (S, Vec<u8>) {
+        (self.stream, self.input.into())
+    }
+
     /// Sends a command and waits for its reply.
     pub async fn call(&mut self, args: &[impl AsRef<[u8]>]) -> Result<Frame, ClientError> {
         self.queue(args);

@@ -5,6 +5,7 @@
 //! Redis commonly has one certificate for them all.
 
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 
 use redoubt_config::Config;
@@ -31,8 +32,22 @@ impl Connector {
     /// Reads the files that `config` names. It presents `tls-client-cert-file`, or if that is not
     /// set `tls-cert-file`.
     pub fn new(config: &Config) -> Result<Self, Error> {
+        Self::build(config, true)
+    }
+
+    /// For a tool that trusts the authorities in one file, and may have a certificate and its key.
+    pub fn from_files(authorities: &Path, identity: Option<(&Path, &Path)>) -> Result<Self, Error> {
+        let mut config = Config { tls_ca_cert_file: authorities.into(), ..Config::default() };
+        if let Some((certificate, key)) = identity {
+            (config.tls_cert_file, config.tls_key_file) = (certificate.into(), key.into());
+        }
+        Self::build(&config, identity.is_some())
+    }
+
+    fn build(config: &Config, has_identity: bool) -> Result<Self, Error> {
         let (provider, versions) = ciphers::provider(config)?;
-        let identity = files::client_identity(config, &provider)?;
+        let identity =
+            has_identity.then(|| files::client_identity(config, &provider)).transpose()?;
         let authorities = files::authorities(config)?;
         if authorities.is_empty() {
             return Err(Error::Option(
@@ -43,11 +58,14 @@ impl Connector {
             authorities,
             algorithms: provider.signature_verification_algorithms,
         };
-        let mut client = ClientConfig::builder_with_provider(provider)
+        let builder = ClientConfig::builder_with_provider(provider)
             .with_protocol_versions(&versions)?
             .dangerous()
-            .with_custom_certificate_verifier(Arc::new(verifier))
-            .with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity)));
+            .with_custom_certificate_verifier(Arc::new(verifier));
+        let mut client = match identity {
+            Some(own) => builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(own))),
+            None => builder.with_no_client_auth(),
+        };
         client.resumption = Resumption::disabled();
         Ok(Self(Arc::new(client).into()))
     }

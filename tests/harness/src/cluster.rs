@@ -64,6 +64,11 @@ impl Admin {
         Self { child, output }
     }
 
+    /// Runs it with the words of `line`, and no input.
+    pub fn run(line: &str) -> Self {
+        Self::spawn(&line.split(' ').collect::<Vec<_>>(), &[], "")
+    }
+
     /// Runs `create` on `nodes`, with further arguments and this input.
     pub fn create(nodes: &[Server], args: &[&str], input: &str) -> Self {
         let addresses: Vec<_> = nodes.iter().map(Server::address).collect();

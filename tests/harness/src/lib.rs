@@ -9,6 +9,7 @@ mod connection;
 pub mod peers;
 mod port;
 pub mod replication;
+mod router;
 pub mod sentinel;
 mod server;
 pub mod tls;
@@ -19,6 +20,7 @@ use std::time::{Duration, Instant};
 pub use connection::Connection;
 pub use port::Port;
 pub use redoubt_protocol::Frame;
+pub use router::Router;
 pub use rustix::process::Signal;
 pub use server::{Launch, Server};
 

@@ -15,10 +15,13 @@ use redoubt_cluster_bus::BUS_PORT_OFFSET;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::change::Job;
 use crate::console::say;
-use crate::create::Job;
-use crate::node::{Node, info_field};
-use crate::{Endpoint, Error, Problem};
+use crate::execute;
+use crate::inspect::layout;
+use crate::node::Node;
+use crate::survey::Survey;
+use crate::{Access, Endpoint, Error, Problem};
 use process::Process;
 
 const SHARDS: u16 = 3;
@@ -28,6 +31,8 @@ pub const MAX_BASE_PORT: u16 = u16::MAX - BUS_PORT_OFFSET - (SHARDS - 1);
 
 /// How long the nodes get to save their data and exit.
 const STOP_TIME: Duration = Duration::from_secs(60);
+/// How long a replica may take to load what its primary sends it at the start.
+const LOAD_TIME: Duration = Duration::from_secs(600);
 /// Ctrl-C reaches the nodes too, and the end of one may be noticed before the signal is.
 const SIGNAL_GRACE: Duration = Duration::from_millis(100);
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
@@ -106,9 +111,12 @@ async fn serve(
         say(format_args!("{layout}\n{files}\nPress Ctrl-C to stop it."));
         return std::future::pending().await;
     }
-    let job = Job::prepare(endpoints, None).await?;
-    let layout = job.layout();
-    job.execute().await?;
+    let replicas = endpoints.len() / usize::from(SHARDS) - 1;
+    let (mut cluster, steps) = Job::default().plan_creation(endpoints, replicas, LOAD_TIME).await?;
+    execute::run(&mut cluster, &steps, false).await?;
+    let nodes: Vec<_> = cluster.view.nodes.iter().map(Survey::id).collect();
+    execute::await_sync(&mut cluster, &nodes).await?;
+    let layout = layout(&cluster.view);
     let port = endpoints[0].port;
     say(format_args!(
         "The cluster is ready:\n\n{layout}\n\nConnect with: redis-cli -c -p {port}\n{files}\n\
@@ -119,9 +127,8 @@ async fn serve(
 
 /// Whether the process with this ID, and no other, answers at `endpoint` with its data loaded.
 async fn is_ready(endpoint: &Endpoint, id: Option<u32>) -> Result<bool, Problem> {
-    let info = Node::connect(endpoint.clone(), None).await?.text("INFO").await?;
-    let answering = info_field(&info, "process_id").and_then(|id| id.parse().ok());
-    Ok(answering == id && info_field(&info, "loading") != Some("1"))
+    let info = Node::new(endpoint, &Access::default()).info().await?;
+    Ok(info.number("process_id") == id.map(u64::from) && !info.is_loading())
 }
 
 async fn first_to_end(processes: &mut [Process]) -> Error {

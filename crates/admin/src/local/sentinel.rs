@@ -6,8 +6,8 @@ use std::path::Path;
 use tokio::time::sleep;
 
 use super::POLL_INTERVAL;
-use crate::node::{Node, info_field};
-use crate::{Endpoint, Error, Problem};
+use crate::node::{Node, words};
+use crate::{Access, Endpoint, Error, Problem};
 
 /// The servers come first, and the Sentinels after them.
 pub(super) const NODES: u16 = 6;
@@ -75,17 +75,16 @@ pub(super) async fn await_ready(endpoints: &[Endpoint]) -> String {
 }
 
 async fn primary_if_ready(sentinel: &Endpoint) -> Result<Option<String>, Problem> {
-    let mut node = Node::connect(sentinel.clone(), None).await?;
-    let replicas = node.call(&["SENTINEL", "REPLICAS", NAME]).await?;
+    let mut node = Node::new(sentinel, &Access::default());
+    let replicas = node.call(words!["SENTINEL", "REPLICAS", NAME]).await?;
     let states = replicas
         .as_array()
         .unwrap_or_default()
         .iter()
         .map(|it| it.field("master-link-status")?.as_str());
     let are_in_sync = states.eq([Some("ok"); SERVERS - 1]);
-    let info = node.text("INFO sentinel").await?;
-    let summary =
-        info_field(&info, "master0").filter(|it| are_in_sync && it.ends_with("sentinels=3"));
+    let info = node.info().await?;
+    let summary = info.field("master0").filter(|it| are_in_sync && it.ends_with("sentinels=3"));
     Ok(summary
         .and_then(|it| it.split(',').find_map(|it| it.strip_prefix("address=")))
         .map(String::from))

@@ -1,10 +1,8 @@
-//! Clusters of real processes, and `cluster-admin`.
+//! Clusters of real processes.
 
 mod access;
 mod commands;
-mod create;
 mod gossip;
-mod local;
 mod reset;
 mod restarts;
 mod routing;

@@ -1,5 +1,6 @@
 //! Redoubt together with real Redis and Valkey servers, tools and client libraries.
 
+mod admin;
 mod aof;
 mod clients;
 mod cluster;

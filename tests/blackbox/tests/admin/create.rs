@@ -1,7 +1,7 @@
 //! `cluster-admin create`.
 
 use redoubt_harness::cluster::{Admin, formed, nodes};
-use redoubt_harness::{Port, Server};
+use redoubt_harness::{Launch, Port, Server};
 
 #[track_caller]
 fn assert_untouched(node: &Server) {
@@ -19,6 +19,8 @@ fn it_shows_the_plan_and_acts_only_on_a_yes() {
         Admin::create(&nodes, &[], answer).expect_exit(1, "5461-10922");
         nodes.iter().for_each(assert_untouched);
     }
+    Admin::create(&nodes, &["--yes", "--dry-run"], "").expect_exit(0, "nothing was changed");
+    nodes.iter().for_each(assert_untouched);
     Admin::create(&nodes, &[], "yes\n").expect_exit(0, "The cluster is ready");
     for (node, key) in nodes.iter().zip(["b", "c", "a"]) {
         node.connect().check(&format!("SET {key} 1 => OK"));
@@ -62,11 +64,29 @@ fn every_unfit_node_is_named_before_anything_changes() {
 }
 
 #[test]
-fn it_logs_in_with_a_password_from_a_flag_or_the_environment() {
+fn it_logs_in_with_a_password_from_a_flag_a_file_or_the_environment() {
     let nodes = nodes::<2>(&["--requirepass", "pw"]);
     Admin::create(&nodes, &["--password", "no"], "").expect_exit(1, "refused the user or password");
     Admin::create(&nodes, &["--user", "default", "--password", "pw"], "n\n")
         .expect_exit(1, "0-8191");
+    let file = nodes[0].dir().join("password");
+    std::fs::write(&file, "pw\n").unwrap();
+    Admin::create(&nodes, &["--password-file", file.to_str().unwrap()], "")
+        .expect_exit(1, "0-8191");
     let args = ["create", &nodes[0].address(), &nodes[1].address(), "--yes"];
     Admin::spawn(&args, &[("REDISCLI_AUTH", "pw")], "").expect_exit(0, "The cluster is ready");
+}
+
+#[test]
+fn it_waits_for_a_node_that_is_still_starting() {
+    let ([early], late) = (nodes(&[]), Launch::ours());
+    let mut watcher = early.connect();
+    let line =
+        format!("create localhost:{} localhost:{} --yes --wait 60", early.port(), late.port());
+    let mut admin = Admin::run(&line);
+    redoubt_harness::eventually("it has tried twice", || {
+        watcher.info_number("total_connections_received") > 2
+    });
+    let _late = redoubt_harness::cluster::node(late);
+    admin.expect_exit(0, "The cluster is ready");
 }

@@ -1,0 +1,155 @@
+//! What an operator does, told once for our servers and for the peers.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+
+use redoubt_harness::cluster::{Admin, node};
+use redoubt_harness::replication::AT_ONCE;
+use redoubt_harness::{Frame, Launch, Router, Server, Signal, eventually};
+use serde_json::Value;
+
+const COUNTERS: usize = 500;
+/// In the year 2100.
+const FAR: u64 = 4_102_444_800_000;
+
+/// Runs `line`, which must succeed, and gives its result.
+#[track_caller]
+pub fn succeed(line: &str) -> Value {
+    let mut admin = Admin::run(&format!("{line} --json"));
+    admin.expect_exit(0, "");
+    serde_json::from_str(admin.output().lines().last().unwrap()).unwrap()
+}
+
+pub fn member(launch: Launch) -> Server {
+    node(launch.args(&AT_ONCE).args(&["--cluster-node-timeout", "5000"]))
+}
+
+/// The primaries come first.
+#[track_caller]
+pub fn cluster(launch: impl Fn() -> Launch, shards: usize, replicas: usize) -> Vec<Server> {
+    let nodes: Vec<_> = (0..shards * (replicas + 1)).map(|_| member(launch())).collect();
+    Admin::create(&nodes, &["--yes", "--replicas", &replicas.to_string()], "")
+        .expect_exit(0, "The cluster is ready");
+    nodes
+}
+
+/// Runs `work` while a client counts, and gives the counts, in which it has found no gap or leap.
+pub fn while_counting(seed: &Server, work: impl FnOnce()) -> Vec<i64> {
+    struct Stop<'a>(&'a AtomicBool);
+    impl Drop for Stop<'_> {
+        fn drop(&mut self) {
+            self.0.store(true, Relaxed);
+        }
+    }
+    let (mut client, mut counts, stop) =
+        (Router::new(seed), vec![0; COUNTERS], AtomicBool::new(false));
+    let mut round = || {
+        for (key, count) in counts.iter_mut().enumerate() {
+            *count += 1;
+            assert_eq!(client.run(&format!("INCR counter:{key}")), Frame::Integer(*count));
+        }
+    };
+    round();
+    thread::scope(|scope| {
+        let _stop = Stop(&stop);
+        scope.spawn(|| {
+            while !stop.load(Relaxed) {
+                round();
+            }
+            round();
+        });
+        work();
+    });
+    counts
+}
+
+/// Writes keys of every type, some with deadlines, and a library of functions.
+pub fn fill(nodes: &[Server]) {
+    let mut client = Router::new(&nodes[0]);
+    for n in 0..40 {
+        for command in [
+            format!("SET string:{n} \"\\x00\\xff{n}\" PXAT {}", FAR + n),
+            format!("RPUSH list:{n} a {n} c"),
+            format!("HSET hash:{n} a {n} b 2"),
+            format!("HPEXPIREAT hash:{n} {} FIELDS 1 a", FAR + n),
+            format!("SADD set:{n} {n} 100"),
+            format!("ZADD zset:{n} {n}.5 a 1 b"),
+            format!("PEXPIREAT zset:{n} {}", FAR - n),
+            format!("XADD stream:{n} 1-{n} a b"),
+        ] {
+            assert!(!matches!(client.run(&command), Frame::Error(_)), "{command}");
+        }
+    }
+    let library = "#!lua name=l\nredis.register_function('one', function() return 1 end)";
+    for mut node in nodes.iter().map(Server::connect) {
+        if node.info("role") == "master" {
+            assert_eq!(node.call(&["FUNCTION", "LOAD", library]).as_str(), Some("l"));
+        }
+    }
+}
+
+/// Every key with its deadline and its value. Each primary must have the library of [`fill`].
+pub fn contents(nodes: &[Server]) -> Vec<String> {
+    let mut lines = Vec::new();
+    for mut node in nodes.iter().map(Server::connect) {
+        if node.info("role") != "master" {
+            continue;
+        }
+        node.check("FCALL one 0 => 1");
+        for key in node.run("KEYS *").as_array().unwrap().iter().map(|key| key.as_str().unwrap()) {
+            let reads: &[&str] = match node.text(&format!("TYPE {key}")).as_str() {
+                "string" => &["GET $"],
+                "list" => &["LRANGE $ 0 -1"],
+                "hash" => &["HLEN $", "HMGET $ a b", "HPEXPIRETIME $ FIELDS 2 a b"],
+                "set" => &["SORT $"],
+                "zset" => &["ZRANGE $ 0 -1 WITHSCORES"],
+                _ => &["XRANGE $ - +"],
+            };
+            let replies = reads.iter().chain(&["PEXPIRETIME $"]);
+            let replies = replies.map(|read| node.run(&read.replace('$', key)).to_string());
+            lines.push(format!("{key} {}", replies.collect::<Vec<_>>().join(" ")));
+        }
+    }
+    lines.sort();
+    lines
+}
+
+pub fn back_up_and_restore(from: &[Server], to: &[Server]) -> Value {
+    fill(from);
+    let folder = tempfile::tempdir().unwrap();
+    let dir = folder.path().display();
+    let result = succeed(&format!("backup {} --to {dir}", from[0].address()));
+    succeed(&format!("restore {} --from {dir} --yes", to[0].address()));
+    assert_eq!(contents(to).len(), 240);
+    assert_eq!(contents(to), contents(from));
+    result
+}
+
+/// Starts an import, and waits until it has copied the snapshot.
+pub fn start_import(from: &Server, to: &Server) -> Admin {
+    let admin = Admin::run(&format!("import {} {} --yes", from.address(), to.address()));
+    eventually("the snapshot is copied", || {
+        assert!(!admin.output().contains("error"), "{}", admin.output());
+        admin.output().contains("write(s) followed")
+    });
+    admin
+}
+
+/// The first run is killed, and the second finishes the job.
+pub fn import_under_writes(from: &[Server], to: &[Server]) {
+    fill(from);
+    let (mut client, mut admin) = (Router::new(&from[0]), None);
+    while_counting(&from[0], || {
+        start_import(&from[0], &to[0]).signal(Signal::KILL);
+        client.run("DEL list:1");
+        admin = Some(start_import(&from[0], &to[0]));
+        for command in ["SETEX late 5000 x", "EXPIRE list:2 5000", "PERSIST zset:3", "SPOP set:4"] {
+            client.run(command);
+        }
+    });
+    let mut admin = admin.unwrap();
+    admin.signal(Signal::USR1);
+    admin.expect_exit(0, "The import is complete");
+    assert_eq!(contents(to).len(), 240 + COUNTERS);
+    assert_eq!(contents(to), contents(from));
+}
