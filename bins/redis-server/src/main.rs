@@ -1,10 +1,8 @@
 //! The `redis-server` program.
 
-use std::env;
-use std::process::ExitCode;
+#![forbid(unsafe_code)]
 
-use redoubt_config::Config;
-use redoubt_server::{REDIS_VERSION, VERSION};
+use std::process::ExitCode;
 
 #[global_allocator]
 static ALLOCATOR: redoubt_allocator::Allocator = redoubt_allocator::Allocator;
@@ -17,7 +15,11 @@ Usage: redis-server [redis.conf] [-] [--option value ...]
        redis-server --version | --help
 
 The file is read first, then standard input if - is given, then the flags.
-Every option of redis.conf is also a flag.
+Every option of redis.conf is also a flag. Beyond Redis's there are:
+
+  --from-file PATH option   take the option's value, such as a password, from a file
+  --from-env NAME option    or from the environment
+  --initial-config PATH     if redis.conf is missing, create it to include PATH
 
 Examples:
   redis-server
@@ -25,20 +27,5 @@ Examples:
   redis-server --port 7000 --cluster-enabled yes";
 
 fn main() -> ExitCode {
-    match env::args_os().nth(1).as_ref().and_then(|first| first.to_str()) {
-        Some("-v" | "--version") => {
-            println!("Redis server v={REDIS_VERSION} redoubt={VERSION} bits={}", usize::BITS)
-        }
-        Some("-h" | "--help") => println!("{USAGE}"),
-        _ => {
-            let loaded = Config::from_args(env::args_os().skip(1));
-            let loaded = loaded.inspect_err(|error| {
-                eprintln!("*** FATAL CONFIG FILE ERROR (Redoubt {VERSION}) ***\n{error}")
-            });
-            if !loaded.is_ok_and(|loaded| redoubt_server::run(loaded).is_ok()) {
-                return ExitCode::FAILURE;
-            }
-        }
-    }
-    ExitCode::SUCCESS
+    redoubt_server::main(USAGE, &[])
 }

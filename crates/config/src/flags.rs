@@ -11,6 +11,8 @@ pub(crate) struct CommandLine {
     pub(crate) file: Option<PathBuf>,
     pub(crate) stdin: bool,
     pub(crate) is_sentinel: bool,
+    /// The values of `--initial-config`.
+    pub(crate) initial_config: Option<Vec<Vec<u8>>>,
     /// Each flag with its values, as a line of redis.conf.
     pub(crate) lines: Vec<Vec<u8>>,
 }
@@ -26,7 +28,7 @@ impl CommandLine {
         let file = args.next_if(|first| !first.starts_with(b"-"));
         stdin |= args.next_if(|next| next == b"-").is_some();
 
-        let mut lines = Vec::new();
+        let (mut lines, mut initial_config) = (Vec::new(), None);
         while let Some(flag) = args.next() {
             let mut line = flag.strip_prefix(b"--").unwrap_or(&flag).to_vec();
             let is_value = |arg: &Vec<u8>| !arg.starts_with(b"--");
@@ -37,13 +39,19 @@ impl CommandLine {
             } else {
                 args.next()
             };
-            for value in first.into_iter().chain(std::iter::from_fn(|| args.next_if(is_value))) {
+            let values = first.into_iter().chain(std::iter::from_fn(|| args.next_if(is_value)));
+            if line == b"initial-config" {
+                initial_config = Some(values.collect());
+                continue;
+            }
+            for value in values {
                 line.push(b' ');
                 line.extend(quote(&value).bytes());
             }
             lines.push(line);
         }
-        Self { file: file.map(|file| OsString::from_vec(file).into()), stdin, is_sentinel, lines }
+        let file = file.map(|file| OsString::from_vec(file).into());
+        Self { file, stdin, is_sentinel, initial_config, lines }
     }
 }
 

@@ -16,6 +16,7 @@ mod rewrite;
 mod runtime;
 mod sentinel;
 mod spec;
+mod supplied;
 mod syntax;
 mod table;
 pub mod text;

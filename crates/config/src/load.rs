@@ -1,6 +1,7 @@
 //! Builds a [`Config`] from files, standard input and flags.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
@@ -8,6 +9,7 @@ use crate::error::{LoadError, Place};
 use crate::flags::CommandLine;
 use crate::sentinel::{self, SentinelLines};
 use crate::spec::{self, SENSITIVE, Spec};
+use crate::supplied::Source;
 use crate::syntax::WRONG_ARITY;
 use crate::table::{Config, IGNORED};
 use crate::values::Arguments;
@@ -34,13 +36,21 @@ impl Config {
     /// The file applies first, then standard input if `-` is given, then the flags.
     pub fn from_args(args: impl IntoIterator<Item = OsString>) -> Result<Loaded, LoadError> {
         let unreadable = |path: &Path, cause| LoadError::Unreadable { path: path.into(), cause };
-        let CommandLine { file, stdin, lines, is_sentinel } = CommandLine::parse(args);
+        let CommandLine { file, stdin, lines, is_sentinel, initial_config } =
+            CommandLine::parse(args);
         let mut loader = Loader::new(env::current_dir().unwrap_or_else(|_| ".".into()));
+        loader.reads_sources = true;
         if is_sentinel {
             (loader.config.port, loader.config.protected_mode) = (sentinel::DEFAULT_PORT, false);
         }
 
         let file = file.map(|path| std::path::absolute(&path).unwrap_or(path));
+        if let Some(args) = initial_config {
+            create_if_missing(file.as_deref(), &args).map_err(|cause| {
+                Origin { place: Place::CommandLine, directive: "initial-config".into() }
+                    .error(cause)
+            })?;
+        }
         if let Some(path) = &file {
             let text = text::read_file(path).map_err(|cause| unreadable(path, cause))?;
             loader.read_file(path, &text)?;
@@ -61,6 +71,26 @@ impl Config {
     }
 }
 
+/// Starts `file` as one line that includes the file in `args`, so that a server can keep its state in
+/// a file of its own while its options come from one that is read-only.
+fn create_if_missing(file: Option<&Path>, args: &[Vec<u8>]) -> Result<(), String> {
+    let (Some(file), [initial]) = (file, args) else {
+        return Err(
+            "it takes one path, and needs a configuration file as the first argument".into()
+        );
+    };
+    if fs::symlink_metadata(file).is_ok() {
+        return Ok(());
+    }
+    let initial = Path::new(OsStr::from_bytes(initial));
+    // Links are kept, since a mounted volume may point them elsewhere later.
+    let initial = (fs::metadata(initial).and_then(|_| std::path::absolute(initial)))
+        .map_err(|cause| format!("can't open '{}': {cause}", initial.display()))?;
+    let line = format!("include {}\n", text::word(initial.as_os_str().as_bytes()));
+    text::replace_file(file, line.as_bytes())
+        .map_err(|cause| format!("can't create '{}': {cause}", file.display()))
+}
+
 /// Applies directives in order.
 pub(crate) struct Loader {
     config: Config,
@@ -69,9 +99,12 @@ pub(crate) struct Loader {
     /// The canonical paths of the files being read, outermost first.
     open_files: Vec<PathBuf>,
     includes: usize,
+    /// Whether `from-env` and `from-file` take effect. A rewrite must not depend on their sources.
+    reads_sources: bool,
     sentinel: SentinelLines,
 }
 
+#[derive(Clone)]
 struct Origin {
     place: Place,
     directive: String,
@@ -93,6 +126,7 @@ impl Loader {
             origins: Vec::new(),
             open_files: Vec::new(),
             includes: 0,
+            reads_sources: false,
             sentinel: SentinelLines::default(),
         }
     }
@@ -107,6 +141,12 @@ impl Loader {
     /// The `user` lines so far.
     pub(crate) fn users(&self) -> &[Arguments] {
         &self.config.user
+    }
+
+    /// Whether a line so far has given the option the value that it has in `config`.
+    pub(crate) fn has_set(&self, spec: &Spec, config: &Config) -> bool {
+        self.origins.iter().any(|(set, _)| set.name == spec.name)
+            && spec.agrees(&self.config, config)
     }
 
     /// Checks the values that won. A value that a later line or a flag has overridden may be
@@ -149,6 +189,23 @@ impl Loader {
         if !spec.traits.contains(SENSITIVE) {
             origin.directive = text::printable(line);
         }
+        if let Some(source) = Source::of(name).filter(|_| self.reads_sources) {
+            let words =
+                source.complete(args, &self.config.dir).map_err(|cause| origin.error(cause))?;
+            match spec::find(&words[0]) {
+                Some(option) => self.set(option, &words[1..], origin.clone())?,
+                None => self.sentinel.push(origin.place.clone(), &words[1..]),
+            }
+        }
+        self.set(spec, args, origin)
+    }
+
+    fn set(
+        &mut self,
+        spec: &'static Spec,
+        args: &[Vec<u8>],
+        origin: Origin,
+    ) -> Result<(), LoadError> {
         let earlier = self.origins.iter().position(|(other, _)| other.name == spec.name);
         spec.field.read_line(&mut self.config, args, earlier.is_none()).map_err(|cause| {
             origin.error(if cause == WRONG_ARITY { arity_cause(args) } else { cause })

@@ -36,13 +36,19 @@ impl Config {
             other => other?,
         };
         let mut document = Document::parse(&old);
-        document.set_sentinel_lines(lines);
-        let rewritable = || options().filter(|spec| !spec.traits.contains(FILE_ONLY));
+        let lines = lines.iter().filter(|line| !self.is_supplied_to_sentinel(line));
+        document.set_sentinel_lines(&lines.cloned().collect::<Vec<_>>());
+        let rewritable =
+            || options().filter(|spec| !spec.traits.contains(FILE_ONLY) && !self.is_supplied(spec));
+        let mut before = Loader::new(self.dir.clone());
+        let is_sound = before.read_file(&path, &old).is_ok();
         for spec in rewritable() {
+            // A copy of what an included file says would override later edits of that file.
+            let is_included = is_sound && before.has_set(spec, self) && !document.has(spec);
             if in_full {
                 document.remove(spec);
                 document.append(spec, spec.field.lines(self));
-            } else {
+            } else if !is_included {
                 document.update(spec, self);
             }
         }
@@ -136,6 +142,10 @@ impl Document {
                 spec.field.read_line(&mut result, &words[1..], index == 0).is_ok()
             })
         }) && spec.agrees(&result, config)
+    }
+
+    fn has(&self, spec: &Spec) -> bool {
+        self.lines.iter().any(|line| line.sets(spec))
     }
 
     fn remove(&mut self, spec: &Spec) {

@@ -45,6 +45,8 @@ choices! {
         Debug = "debug", Verbose = "verbose", Notice = "notice", Warning = "warning",
         Nothing = "nothing",
     }
+    /// The form of a line of the log.
+    LogFormat { Legacy = "legacy", Json = "json" }
     /// The service manager that is told when the server is ready.
     Supervised { Upstart = "upstart", Systemd = "systemd", Auto = "auto", No = "no" }
     /// Which clients may use a dangerous feature; `Local` means loopback and the unix socket.

@@ -60,6 +60,17 @@ impl Histogram {
         steps
     }
 
+    /// For each of the rising `limits` in nanoseconds, how many durations are within it and beyond
+    /// the one before, and lastly how many are beyond all.
+    pub fn counts_between(&self, limits: &[u64]) -> Vec<u64> {
+        let (mut counts, mut before) = (vec![0; limits.len() + 1], 0);
+        for (nanos, total) in self.running_totals() {
+            counts[limits.partition_point(|&limit| limit < nanos)] += total - before;
+            before = total;
+        }
+        counts
+    }
+
     /// The limit of each bucket in use, with the count up to and including it.
     fn running_totals(&self) -> impl Iterator<Item = (u64, u64)> {
         let buckets = self.0.iter().flat_map(|buckets| buckets.iter().enumerate());
@@ -92,5 +103,6 @@ mod tests {
         let percentiles = [0.0, 40.0, 60.0, 100.0].map(|percent| histogram.percentile(percent));
         assert_eq!(percentiles, [10, 20, 1023, 50_175].map(Some));
         assert_eq!(histogram.by_doubling(), [(1024, 3), (2048, 4), (65_536, 5)]);
+        assert_eq!(histogram.counts_between(&[10, 2000, 3000]), [1, 3, 0, 1]);
     }
 }

@@ -26,6 +26,11 @@ impl Sentinel {
         self.cx.epoch
     }
 
+    /// Whether it only observes and votes, after a stall.
+    pub fn is_tilted(&self) -> bool {
+        self.cx.tilted_since.is_some()
+    }
+
     /// The settings that all primaries share.
     pub fn settings(&self) -> &Settings {
         &self.cx.settings
@@ -91,6 +96,21 @@ impl<'a> GroupView<'a> {
         self.group.failover.as_ref().map(|failover| failover.epoch)
     }
 
+    /// Whether this Sentinel sees the primary down.
+    pub fn is_down(self) -> bool {
+        self.group.primary.is_down()
+    }
+
+    /// How many replicas are not down.
+    pub fn replicas_up(self) -> usize {
+        self.group.replicas.iter().filter(|replica| !replica.is_down()).count()
+    }
+
+    /// How many Sentinels are not down, this one included.
+    pub fn sentinels_up(self) -> usize {
+        1 + self.group.sentinels.iter().filter(|other| !other.is_down()).count()
+    }
+
     /// The primary's description.
     pub fn primary(self) -> Fields {
         self.describe(Who::Primary)
@@ -117,7 +137,7 @@ impl<'a> GroupView<'a> {
 
     /// SENTINEL CKQUORUM's verdict.
     pub fn check_quorum(self) -> Result<String, Error> {
-        let usable = 1 + self.group.sentinels.iter().filter(|other| !other.is_down()).count();
+        let usable = self.sentinels_up();
         let lacks = [
             (self.group.options.quorum, "the specified quorum for this master"),
             (self.group.majority(), "the majority and authorize a failover"),

@@ -21,11 +21,13 @@ mod log;
 mod memory;
 mod memory_limit;
 mod messaging;
+mod metrics;
 mod migrate;
 mod net;
 mod pause;
 mod process;
 mod profiling;
+mod program;
 mod replication;
 mod saving;
 mod scripts;
@@ -39,10 +41,9 @@ mod stats;
 mod transactions;
 mod waiting;
 
-pub use aof::ReplayError;
-pub use startup::{StartError, run};
+pub use program::main;
 
 /// Redoubt's own version.
-pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// The version of Redis whose behaviour this server has.
-pub const REDIS_VERSION: &str = "7.4.0";
+const REDIS_VERSION: &str = "7.4.0";

@@ -1,12 +1,13 @@
-//! The log, in Redis's line format: `pid:role day month year time mark message`.
+//! The log, in Redis's line format, `pid:role day month year time mark message`, or as JSON.
 
 use std::fmt;
 use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
 
-use redoubt_config::{Config, LogLevel};
+use jiff::tz::TimeZone;
+use redoubt_config::{Config, LogFormat, LogLevel};
 use tracing::{Event, Level, Metadata, Subscriber, error};
 use tracing_subscriber::Layer;
 use tracing_subscriber::filter::{dynamic_filter_fn, filter_fn};
@@ -20,6 +21,8 @@ use crate::process::Syslog;
 /// The least severe [`LogLevel`] that is written.
 static THRESHOLD: AtomicU8 = AtomicU8::new(0);
 
+static IS_JSON: AtomicBool = AtomicBool::new(false);
+
 /// The letter after the process id: `M` for a primary, `S` for a replica, `X` for a Sentinel.
 static ROLE: AtomicU8 = AtomicU8::new(b'M');
 
@@ -31,9 +34,15 @@ pub(crate) fn set_level(level: LogLevel) {
     THRESHOLD.store(level as u8, Relaxed);
 }
 
+/// Puts the options that can change into effect.
+pub(crate) fn configure(config: &Config) {
+    set_level(config.loglevel);
+    IS_JSON.store(config.log_format == LogFormat::Json, Relaxed);
+}
+
 /// Starts the log, and makes a panic on any thread a logged abort.
 pub(crate) fn start(config: &Config) -> io::Result<()> {
-    set_level(config.loglevel);
+    configure(config);
     let path: Option<PathBuf> =
         (!config.logfile.as_os_str().is_empty()).then(|| config.dir.join(&config.logfile));
     if let Some(path) = &path {
@@ -50,7 +59,7 @@ pub(crate) fn start(config: &Config) -> io::Result<()> {
         }
     };
     let lines = layer()
-        .event_format(RedisFormat(Syslog::open(config)))
+        .event_format(Format(Syslog::open(config)))
         .with_writer(writer)
         .log_internal_errors(false);
     let subscriber = tracing_subscriber::registry()
@@ -83,9 +92,9 @@ fn severity(metadata: &Metadata<'_>) -> (LogLevel, char) {
 }
 
 /// Each message that is formatted also goes to the system's log, if that is open.
-struct RedisFormat(Option<Syslog>);
+struct Format(Option<Syslog>);
 
-impl<S, N> FormatEvent<S, N> for RedisFormat
+impl<S, N> FormatEvent<S, N> for Format
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
     N: for<'a> FormatFields<'a> + 'static,
@@ -96,9 +105,7 @@ where
         mut line: Writer<'_>,
         event: &Event<'_>,
     ) -> fmt::Result {
-        let time = jiff::Zoned::now();
-        let (time, mark) = (time.strftime("%d %b %Y %H:%M:%S%.3f"), severity(event.metadata()).1);
-        write!(line, "{}:{} {time} {mark} ", std::process::id(), char::from(ROLE.load(Relaxed)))?;
+        let (level, mark) = severity(event.metadata());
         let mut message = String::new();
         cx.format_fields(Writer::new(&mut message), event)?;
         // Whatever text a message carries, it stays one line and cannot steer a terminal.
@@ -111,8 +118,25 @@ where
             }
         }
         if let Some(syslog) = self.0 {
-            syslog.write(severity(event.metadata()).0, &text);
+            syslog.write(level, &text);
         }
-        writeln!(line, "{text}")
+        let (pid, role, now) = (std::process::id(), ROLE.load(Relaxed), jiff::Timestamp::now());
+        if !IS_JSON.load(Relaxed) {
+            let time = now.to_zoned(TimeZone::system()).strftime("%d %b %Y %H:%M:%S%.3f");
+            return writeln!(line, "{pid}:{} {time} {mark} {text}", char::from(role));
+        }
+        let role = match role {
+            b'S' => "replica",
+            b'X' => "sentinel",
+            _ => "primary",
+        };
+        let record = serde_json::json!({
+            "timestamp": format!("{now:.3}"),
+            "level": level.as_str(),
+            "pid": pid,
+            "role": role,
+            "message": text,
+        });
+        writeln!(line, "{record}")
     }
 }

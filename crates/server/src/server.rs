@@ -24,6 +24,7 @@ use crate::debug::Switches;
 use crate::execute::{Commands, Delivery, Running};
 use crate::loading::Loading;
 use crate::memory_limit::MemoryLimit;
+use crate::metrics::Metrics;
 use crate::migrate;
 use crate::net::{Listeners, Scratch, Tls};
 use crate::pause::Pauses;
@@ -89,6 +90,8 @@ pub(crate) struct Server {
     pub debug: Switches,
     pub profile: Profile,
     pub oom_score: OomScore,
+    pub metrics: Metrics,
+    pub has_advised_on_persistence: bool,
 }
 
 impl Server {
@@ -133,6 +136,8 @@ impl Server {
             debug: Switches::default(),
             profile: Profile::new(&config),
             oom_score: OomScore::default(),
+            metrics: Metrics::new(),
+            has_advised_on_persistence: false,
             cluster: None,
             sentinel: None,
             loading: None,

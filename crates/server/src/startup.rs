@@ -14,11 +14,11 @@ use crate::loading;
 use crate::replication::{self, Cause};
 use crate::server::{Server, Shared};
 use crate::shutdown::Signals;
-use crate::{REDIS_VERSION, VERSION, aof, cluster, cron, event_loop, log, net, process};
+use crate::{REDIS_VERSION, VERSION, aof, cluster, cron, event_loop, log, metrics, net, process};
 
 /// Why the server did not start.
 #[derive(Debug, thiserror::Error)]
-pub enum StartError {
+pub(crate) enum StartError {
     /// The system refused something.
     #[error(transparent)]
     Io(#[from] io::Error),
@@ -38,7 +38,7 @@ pub enum StartError {
 /// Runs a server until it is shut down. An error has been logged by the time that it is returned.
 ///
 /// The caller is expected to exit: the data is not freed, since that would only delay it.
-pub fn run(loaded: Loaded) -> Result<(), StartError> {
+pub(crate) fn run(loaded: Loaded) -> Result<(), StartError> {
     let config = &loaded.config;
     let prepared = env::set_current_dir(&config.dir)
         .map_err(|error| {
@@ -77,6 +77,7 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
         None => info!("No config file given. To use one: redis-server /path/to/redis.conf"),
     }
     config.maxclients = process::make_room_for_clients(config.maxclients)?;
+    process::advise_at_start(&config, sentinel.is_none());
     let signals = Signals::catch()?;
 
     let mut server = Server::new(config, file);
@@ -88,6 +89,7 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
     if !server.listeners.has_tcp() && !server.listeners.has_tls() && !server.listeners.has_unix() {
         return Err(io::Error::other("Configured to not listen anywhere, exiting.").into());
     }
+    server.metrics.listen(&server.config)?;
     crate::sentinel::open(&mut server, sentinel.as_ref())?;
     let cluster_driver = cluster::open(&mut server)?;
     server.follow_role_in_oom_score();
@@ -108,6 +110,7 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
     spawn_local(net::accept_connections(shared.clone()));
     spawn_local(cron::run(shared.clone()));
     spawn_local(cron::work_on_demand(shared.clone()));
+    spawn_local(metrics::answer(shared.clone()));
     spawn_local(aof::run(shared.clone()));
     let mut stopped = std::pin::pin!(signals.until_stopped(&shared));
     tokio::select! {
@@ -124,6 +127,7 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
         if let Some(node) = &mut server.cluster {
             node.claim_loaded_slots(&server.keyspace)?;
         }
+        server.metrics.has_started = true;
         announce_readiness(server);
     }
     if let Some(driver) = cluster_driver {

@@ -54,6 +54,10 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         logfile: PathBuf = "", Text, IMMUTABLE, EFFECTIVE;
         /// The least severe messages that are logged.
         loglevel: LogLevel = "notice", OneOf, MUTABLE, EFFECTIVE;
+        /// Redis's lines, or a JSON object on each line.
+        log_format: LogFormat = "legacy", OneOf, MUTABLE, EFFECTIVE;
+        /// The HTTP port for `/metrics`, `/healthz` and `/readyz`, at the `bind` addresses; 0 turns it off.
+        metrics_port: u16 = "0", PORT, MUTABLE, EFFECTIVE;
         /// Keep keys and values out of the log.
         hide_user_data_from_log: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// Send the log to syslog too.
@@ -77,8 +81,8 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         crash_log_enabled: bool = "yes", YesNo, MUTABLE, INTERNAL;
         /// Test the memory after a crash.
         crash_memcheck_enabled: bool = "yes", YesNo, MUTABLE, INTERNAL;
-        /// Start-up checks of the system that may fail.
-        ignore_warnings: String = "", Text, MUTABLE, INTERNAL;
+        /// Advice to leave out of the log: any of `somaxconn`, `swap`, `memory-limit` and `persistence`, as one value.
+        ignore_warnings: String = "", Text, MUTABLE, EFFECTIVE;
         /// Exit rather than abort after a failed assertion.
         use_exit_on_panic: bool = "no", YesNo, MUTABLE | HIDDEN, INTERNAL;
         /// Milliseconds of stall after which a stack trace is logged.

@@ -4,6 +4,10 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
     "Security" {
         /// The password of the default user, unless a `user` line or the ACL file declares that user.
         requirepass: Vec<u8> = "", Bytes, MUTABLE | SENSITIVE, EFFECTIVE;
+        /// A variable of the environment, and the option that takes its value.
+        from_env: Vec<Arguments> = "", Repeated(2, usize::MAX), FILE_ONLY, EFFECTIVE;
+        /// A file of one line, and the option that takes that line as its value.
+        from_file: Vec<Arguments> = "", Repeated(2, usize::MAX), FILE_ONLY, EFFECTIVE;
         /// While the default user needs no password, serve only loopback and the unix socket.
         protected_mode: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// Which clients may set protected options.

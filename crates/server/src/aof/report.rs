@@ -1,6 +1,8 @@
-//! What INFO says about the log.
+//! What INFO and the metrics say about the log.
 
 use std::time::Duration;
+
+use redoubt_metrics::Scrape;
 
 use super::State;
 use crate::info::Report;
@@ -35,6 +37,24 @@ impl Server {
             report.field("aof_buffer_length", aof.position - aof.secured);
             report.flag("aof_pending_bio_fsync", aof.writing.is_syncing());
             report.field("aof_delayed_fsync", aof.writing.late_syncs);
+        }
+    }
+
+    pub fn measure_aof(&self, scrape: &mut Scrape) {
+        let (writing, rewrites) = (&self.aof.writing, &self.aof.rewrites);
+        scrape.gauge("aof_enabled", "Whether writes are logged.", self.aof.is_enabled());
+        if self.aof.is_enabled() {
+            let has_failed = writing.failure().is_some();
+            scrape.gauge("aof_size_bytes", "The size of the log.", writing.sizes.1);
+            scrape.gauge("aof_write_failed", "Whether the log cannot be written.", has_failed);
+            scrape.counter("aof_slow_fsyncs", "Fsyncs of over 2 seconds.", writing.late_syncs);
+            scrape.gauge("aof_rewriting", "Whether a rewrite runs.", rewrites.is_running());
+            scrape.gauge(
+                "aof_rewrite_failed",
+                "Whether the last rewrite failed.",
+                rewrites.has_failed(),
+            );
+            scrape.counter("aof_rewrites", "Rewrites of the log.", rewrites.count);
         }
     }
 

@@ -3,6 +3,7 @@
 
 mod changes;
 mod driver;
+mod metrics;
 mod queries;
 mod routing;
 mod slot_keys;

@@ -17,6 +17,8 @@ pub(super) const BINDINGS: Bindings = &[
     ("config|resetstat", resetstat),
 ];
 
+const PORT_REFUSED: &str = "Unable to listen on this port. Check server logs.";
+
 fn get(server: &mut Server, _: Handle, args: Args) -> Outcome {
     let options = server.config.get(args.rest());
     server.reply.map(options.len());
@@ -84,19 +86,20 @@ fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
     if (&new.bind, new.port) != (&old.bind, old.port) {
         server.listeners.listen_on_tcp(new).map_err(|_| match new.port == old.port {
             true => SetError::could_not_apply("bind", "Failed to bind to specified addresses."),
-            false => SetError::could_not_apply(
-                "port",
-                "Unable to listen on this port. Check server logs.",
-            ),
+            false => SetError::could_not_apply("port", PORT_REFUSED),
         })?;
     }
     if (&new.bind, new.tls_port) != (&old.bind, old.tls_port) {
-        server.listeners.listen_on_tls(new).map_err(|_| {
-            SetError::could_not_apply(
-                "tls-port",
-                "Unable to listen on this port. Check server logs.",
-            )
-        })?;
+        server
+            .listeners
+            .listen_on_tls(new)
+            .map_err(|_| SetError::could_not_apply("tls-port", PORT_REFUSED))?;
+    }
+    if (&new.bind, new.metrics_port) != (&old.bind, old.metrics_port) {
+        server
+            .metrics
+            .listen(new)
+            .map_err(|_| SetError::could_not_apply("metrics-port", PORT_REFUSED))?;
     }
     if new.maxclients > old.maxclients {
         let allowed = process::make_room_for_clients(new.maxclients).unwrap_or(0);
@@ -124,7 +127,7 @@ fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
     server.profile.reconfigure(new);
     server.reconfigure_aof(old).map_err(|error| SetError::could_not_apply("appendonly", error))?;
     let new = &server.config;
-    log::set_level(new.loglevel);
+    log::configure(new);
     *server.keyspace.settings_mut() = keyspace_settings(new);
     server.update_followers();
     server.memory_limit.is_exhausted = false;

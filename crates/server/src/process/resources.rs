@@ -1,5 +1,6 @@
 //! File descriptors, memory and processor time, as the system accounts for them.
 
+use std::path::Path;
 use std::time::Duration;
 use std::{fs, io};
 
@@ -32,7 +33,8 @@ pub(crate) fn make_room_for_clients(wanted: usize) -> io::Result<usize> {
     }
     if allowed < wanted {
         warn!(
-            "The limit of {current} open files allows {allowed} clients, not {wanted}. For more, raise 'ulimit -n' to {needed}."
+            "The limit of {current} open files allows {allowed} clients, not {wanted}. \
+             For more, raise 'ulimit -n' to {needed}: LimitNOFILE in systemd, --ulimit nofile in Docker."
         );
     }
     Ok(allowed)
@@ -43,11 +45,16 @@ pub(crate) fn resident_bytes() -> Option<usize> {
     kibibytes("/proc/self/status", "VmRSS:")
 }
 
+pub(crate) fn swapped_bytes() -> Option<usize> {
+    kibibytes("/proc/self/status", "VmSwap:")
+}
+
 pub(crate) fn system_memory() -> Option<usize> {
     kibibytes("/proc/meminfo", "MemTotal:")
 }
 
-fn kibibytes(path: &str, label: &str) -> Option<usize> {
+/// The bytes of a line such as `MemTotal: 1024 kB`.
+pub(super) fn kibibytes(path: impl AsRef<Path>, label: &str) -> Option<usize> {
     let text = fs::read_to_string(path).ok()?;
     let value = text.lines().find_map(|line| line.strip_prefix(label))?;
     Some(value.split_whitespace().next()?.parse::<usize>().ok()? * 1024)

@@ -12,6 +12,7 @@ mod failover;
 mod following;
 mod full_sync;
 mod info;
+mod metrics;
 mod own_keys;
 mod receiving;
 mod replicas;
@@ -103,6 +104,11 @@ impl Replication {
     #[inline]
     pub fn is_replica(&self) -> bool {
         self.upstream.is_some()
+    }
+
+    /// Whether this is a replica that is not following its primary.
+    pub fn lacks_link(&self) -> bool {
+        self.upstream.as_ref().is_some_and(|upstream| upstream.link.is_none())
     }
 
     #[inline]

@@ -116,8 +116,11 @@ impl Server {
         is_legacy: bool,
         position: Option<Offset>,
     ) -> String {
+        let wishes = self.clients[handle].wishes.take().map(|wishes| *wishes).unwrap_or_default();
+        if !wishes.snapshot_only {
+            self.advise_on_persistence();
+        }
         let (client, now) = (&mut self.clients[handle], self.clock.now());
-        let wishes = client.wishes.take().map(|wishes| *wishes).unwrap_or_default();
         let host = wishes.address.clone().unwrap_or_else(|| match &client.origin.peer {
             Address::Tcp(address) => address.ip().to_canonical().to_string(),
             other => other.to_string(),

@@ -4,6 +4,7 @@
 mod changes;
 mod driver;
 mod link;
+mod metrics;
 mod queries;
 mod saving;
 mod scripts;

@@ -9,6 +9,7 @@ mod expiry;
 mod limits;
 mod memory_limit;
 mod messaging;
+mod metrics;
 mod migrate;
 mod persistence;
 mod process;

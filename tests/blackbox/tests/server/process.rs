@@ -2,7 +2,8 @@ use std::fs;
 use std::os::unix::net::UnixDatagram;
 use std::process::Command;
 
-use redoubt_harness::{Connection, Launch, PATIENCE, Server, eventually, program};
+use redoubt_harness::{Connection, Launch, PATIENCE, Port, Server, eventually, program};
+use serde_json::Value;
 
 #[test]
 fn a_daemon_writes_its_pid_file_and_log_and_cleans_up() {
@@ -79,4 +80,34 @@ fn systemd_is_told_when_the_server_is_ready() {
     let received = manager.recv(&mut message);
     child.kill().and_then(|()| child.wait()).unwrap();
     assert!(message[..received.unwrap()].ends_with(b"READY=1\n"));
+}
+
+#[test]
+fn the_log_can_be_json_and_user_text_stays_inside_its_record() {
+    let server = Server::start(&["--log-format", "json"]);
+    let absent = Port::reserve();
+    server.connect().check(&format!("REPLICAOF 127.0.0.1 {} => OK", absent.number()));
+    server.connect().check(
+        r#"CLIENT SETNAME "a\"}{\\" => OK
+        REPLICAOF NO ONE => OK"#,
+    );
+    let log = server.stop().log();
+    let records: Vec<Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let first = &records[0];
+    assert_eq!([&first["level"], &first["role"]], ["notice", "primary"]);
+    assert_eq!(first["message"], "Redoubt is starting");
+    assert!(first["pid"].is_u64() && first["timestamp"].as_str().unwrap().ends_with('Z'));
+    assert!(records.iter().any(|it| it["message"].as_str().unwrap().contains(r#"a"}{\"#)), "{log}");
+}
+
+#[test]
+fn advice_names_the_remedy_and_can_be_silenced() {
+    let flags = ["--tcp-backlog", "2000000000", "--repl-diskless-sync-delay", "0"];
+    for ignored in ["", "persistence somaxconn"] {
+        let primary = Launch::ours().args(&flags).args(&["--ignore-warnings", ignored]).start();
+        assert!(!primary.log().contains("no persistence"));
+        Launch::ours().replica_of(&primary).start().catch_up_with(&primary);
+        let remedies = ["sysctl net.core.somaxconn=2000000000", "Set 'appendonly yes'"];
+        assert_eq!(remedies.map(|it| primary.log().contains(it)), [ignored.is_empty(); 2]);
+    }
 }
