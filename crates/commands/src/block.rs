@@ -21,6 +21,9 @@ pub struct Block {
     pub ends_with_key: bool,
     /// When to give up, if ever.
     pub deadline: Option<Deadline>,
+    /// When to run the command again even if no key has changed. With this, it also runs a last
+    /// time at the deadline, and its own reply is the answer.
+    pub retry_at: Option<Deadline>,
     /// The command to run again, where that is not the one that was sent.
     pub retry_as: Option<Vec<Vec<u8>>>,
 }
@@ -32,6 +35,7 @@ impl Block {
             value_type,
             ends_with_key: false,
             deadline,
+            retry_at: None,
             retry_as: None,
         }
     }

@@ -9,6 +9,7 @@
 mod args;
 mod bitmaps;
 mod block;
+mod bloom;
 mod collections;
 mod context;
 mod databases;

@@ -6,6 +6,7 @@
 #![allow(unsafe_code)]
 
 pub mod bitmap;
+pub mod bloom;
 mod corrupt;
 pub mod dict;
 pub mod element;

@@ -11,6 +11,8 @@ pub enum EventClass {
     Hash,
     SortedSet,
     Stream,
+    /// Changes to Bloom filters, which Redis has in a module.
+    Module,
     Expired,
     Evicted,
     KeyMiss,
@@ -64,11 +66,13 @@ events! {
     Stream: XAdd "xadd", XTrim "xtrim", XDel "xdel", XSetId "xsetid", XGroupCreate "xgroup-create",
         XGroupSetId "xgroup-setid", XGroupDestroy "xgroup-destroy",
         XGroupCreateConsumer "xgroup-createconsumer", XGroupDelConsumer "xgroup-delconsumer";
+    Module: BfReserve "bf.reserve", BfAdd "bf.add", BfLoadChunk "bf.loadchunk";
     Expired: Expired "expired";
     Evicted: Evicted "evicted";
     KeyMiss: KeyMiss "keymiss";
     New: New "new";
-    Unannounced: StreamMade "stream-made", GroupProgress "group-progress", Unannounced "unannounced";
+    Unannounced: StreamMade "stream-made", GroupProgress "group-progress",
+        LeaseVoided "lease-voided", Unannounced "unannounced";
 }
 
 impl Event {
@@ -77,7 +81,7 @@ impl Event {
         match self.class() {
             EventClass::KeyMiss | EventClass::New => false,
             EventClass::Stream => matches!(self, Self::XAdd | Self::XTrim | Self::XDel),
-            _ => self != Self::GroupProgress,
+            _ => !matches!(self, Self::GroupProgress | Self::LeaseVoided),
         }
     }
 }

@@ -19,6 +19,7 @@ impl Keyspace {
     /// Removes due keys until few are left or `out_of_time` says so, and tells whether it was cut
     /// short. `effort` runs from 1 to 10: higher samples more and tolerates fewer expired keys.
     pub fn expire_some(&mut self, effort: usize, mut out_of_time: impl FnMut() -> bool) -> bool {
+        while self.gate.leases.forget_ended(self.gate.now) && !out_of_time() {}
         if self.gate.expiry_mode != ExpiryMode::Remove {
             return false;
         }

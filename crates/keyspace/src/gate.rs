@@ -7,6 +7,7 @@ use crate::collections::Limits;
 use crate::entry::Entry;
 use crate::event::Event;
 use crate::journal::Journal;
+use crate::leases::{Leases, MaxLeases};
 use crate::reclaim::{Freeing, Reclaimer};
 use crate::snapshot::Snapshots;
 
@@ -27,6 +28,10 @@ pub struct Settings {
     pub free_flushed: Freeing,
     /// Whether DUMP compresses long strings.
     pub compress_dumps: bool,
+    /// The server's memory limit, if it has one.
+    pub max_memory: Option<u64>,
+    /// The bound on leases.
+    pub max_leases: MaxLeases,
 }
 
 /// What a read does on meeting a key whose deadline has passed.
@@ -69,6 +74,7 @@ pub(crate) struct Gate {
     /// How many changes commands have made, ever. Expiry is not among them.
     pub changes: u64,
     pub journal: Journal,
+    pub leases: Leases,
     pub snapshots: Snapshots,
     pub reclaimer: Reclaimer,
     pub rng: SmallRng,
@@ -84,6 +90,7 @@ impl Gate {
             stats: Stats::default(),
             changes: 0,
             journal: Journal::default(),
+            leases: Leases::default(),
             snapshots: Snapshots::default(),
             reclaimer: Reclaimer::default(),
             rng: rand::make_rng(),

@@ -138,6 +138,7 @@ impl Keyspace {
         let keys = database.len() as u64;
         self.gate.changes += keys.max(1);
         self.gate.journal.record(Change::Flushed(db));
+        self.gate.leases.void_in(db);
         if keys > 0 {
             let old = std::mem::replace(database, Database::new(database.layout()));
             if let Some(old) = self.gate.snapshots.adopt(old) {
@@ -165,6 +166,7 @@ impl Keyspace {
     /// Makes two databases trade their contents.
     pub fn swap(&mut self, a: usize, b: usize) {
         self.databases.swap(a, b);
+        [a, b].into_iter().for_each(|db| self.gate.leases.void_in(db));
         self.gate.changes += 1;
         self.gate.journal.record(Change::Swapped(a, b));
     }

@@ -177,6 +177,9 @@ impl<'a> Place<'a> {
             }
             slot => slot,
         };
+        if matches!(slot, dict::Entry::Vacant(_)) && !books.gate.leases.is_empty() {
+            books.gate.void_lease(db, key);
+        }
         Self { slot, books }
     }
 

@@ -2,7 +2,7 @@
 
 use redoubt_datastructures::element::Element;
 
-use crate::collections::{Hash, List, Set, SortedSet, Stream};
+use crate::collections::{Bloom, Hash, List, Set, SortedSet, Stream};
 
 /// The longest string that OBJECT ENCODING calls `embstr`.
 const MAX_EMBSTR: usize = 44;
@@ -53,6 +53,7 @@ macro_rules! with_collections {
             SortedSet "zset" SortedSet::is_empty,
             Hash "hash" Hash::is_empty,
             Stream "stream" |_| false,
+            Bloom "MBbloom--" Bloom::is_void,
         }
     };
 }

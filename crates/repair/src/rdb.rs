@@ -65,6 +65,7 @@ fn write_row(
         ValueRef::SortedSet(set) => set.len(),
         ValueRef::Hash(hash) => hash.len(),
         ValueRef::Stream(stream) => stream.log.len(),
+        ValueRef::Bloom(filter) => filter.count() as usize,
     };
     let (kind, key, encoding) =
         (entry.value().value_type().name(), Cell(entry.key()), entry.encoding());

@@ -153,6 +153,7 @@ fn option_for(class: EventClass) -> KeyspaceEvents {
         EventClass::Hash => KeyspaceEvents::HASH,
         EventClass::Stream => KeyspaceEvents::STREAM,
         EventClass::SortedSet => KeyspaceEvents::ZSET,
+        EventClass::Module => KeyspaceEvents::MODULE,
         EventClass::Expired => KeyspaceEvents::EXPIRED,
         EventClass::Evicted => KeyspaceEvents::EVICTED,
         EventClass::KeyMiss => KeyspaceEvents::KEY_MISS,

@@ -10,7 +10,7 @@ use rand::rngs::SmallRng;
 use redoubt_commands::{EffectLog, Effects};
 use redoubt_config::{Config, MaxmemoryPolicy};
 use redoubt_datastructures::stream::NodeLimits;
-use redoubt_keyspace::{AccessPolicy, Freeing, Keyspace, Layout, Limits, Settings};
+use redoubt_keyspace::{AccessPolicy, Freeing, Keyspace, Layout, Limits, MaxLeases, Settings};
 use redoubt_protocol::Reply;
 use redoubt_pubsub::Subscriptions;
 use tokio::sync::Notify;
@@ -204,5 +204,7 @@ pub(crate) fn keyspace_settings(config: &Config) -> Settings {
         free_deleted: Freeing::lazy_if(config.lazyfree_lazy_user_del),
         free_flushed: Freeing::lazy_if(config.lazyfree_lazy_user_flush),
         compress_dumps: config.rdbcompression,
+        max_memory: Some(config.maxmemory).filter(|&limit| limit > 0),
+        max_leases: MaxLeases(config.max_leases),
     }
 }

@@ -17,6 +17,9 @@ use crate::server::Server;
 
 pub(crate) const BINDINGS: Bindings = &[("client|unblock", unblock)];
 
+/// How much later a command is run again whose time has come while a script is running.
+const BUSY_RETRY: Duration = Duration::from_millis(10);
+
 /// Why a client's requests are not being run.
 pub(crate) struct Wait {
     pub cause: Cause,
@@ -45,6 +48,13 @@ pub(crate) struct KeyWait {
     until: Option<Instant>,
     /// The time that it has run so far.
     pub nanos: u64,
+}
+
+impl KeyWait {
+    /// Whether the command is being run for its last word.
+    pub fn is_last_try(&self) -> bool {
+        self.block.retry_at.is_some() && self.until.is_some_and(|until| until <= Instant::now())
+    }
 }
 
 #[derive(Default)]
@@ -130,6 +140,7 @@ impl Server {
                 block.deadline.and_then(|deadline| self.instant_of(deadline)),
             ),
         };
+        let retry_at = block.retry_at.and_then(|time| self.instant_of(time));
         let client = &mut self.clients[handle];
         let db = client.session.db;
         for key in &block.keys {
@@ -138,6 +149,7 @@ impl Server {
         let args =
             block.retry_as.take().unwrap_or_else(|| args.iter().map(|arg| arg.to_vec()).collect());
         let wait = KeyWait { command, args, block, db, ticket, until, nanos };
+        let until = until.into_iter().chain(retry_at).min();
         client.wait = Some(Wait { cause: Cause::Keys(Box::new(wait)), until });
         self.update_followers();
     }
@@ -185,6 +197,7 @@ impl Server {
         match self.clients[handle].wait.as_ref().map(|wait| &wait.cause) {
             Some(Cause::Postponed) => self.resume_postponed(),
             Some(Cause::Flush(_)) => self.poll_flush(handle),
+            Some(Cause::Keys(wait)) if wait.block.retry_at.is_some() => self.retry_on_time(handle),
             _ => self.give_up_waiting(handle, None),
         }
     }
@@ -232,6 +245,15 @@ impl Server {
             }
         }
         self.update_followers();
+    }
+
+    fn retry_on_time(&mut self, handle: Handle) {
+        if !self.scripts.is_busy() {
+            self.retry(handle);
+            self.update_followers();
+        } else if let Some(wait) = &mut self.clients[handle].wait {
+            wait.until = Some(Instant::now() + BUSY_RETRY);
+        }
     }
 
     fn retry(&mut self, handle: Handle) {

@@ -3,6 +3,7 @@
 mod comparing;
 mod counters;
 mod expiry_option;
+mod leases;
 mod ranges;
 mod subsequence;
 mod whole;
@@ -45,6 +46,12 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("1.0.1", "key value [key value ...]", "Store several strings at one instant."),
         row("msetnx", -3, whole::msetnx).flags(write).keys(KeySpec::range(1, -1, 2, K::OW | K::INSERT))
             .docs("1.0.1", "key value [key value ...]", "Store several strings, unless any of the keys exists."),
+
+        blocking("lease.get", -3, leases::get).flags(F::WRITE | F::FAST).key(K::RW | K::ACCESS | K::INSERT)
+            .docs("7.4.0", "key lease-milliseconds [BLOCK milliseconds]", "Read a string, or on a miss learn whether to fill it or to wait for another client."),
+        row("lease.set", -4, leases::set).flags(write).key(overwrite)
+            .docs("7.4.0", "key token value [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds]",
+                "Store a string if the lease with this token still stands."),
 
         row("strlen", 2, ranges::strlen).flags(read | F::FAST).key(K::RO)
             .docs("2.2.0", "key", "Count the bytes of a string."),

@@ -74,6 +74,7 @@ named_flags! {
         CONNECTION "connection",
         TRANSACTION "transaction",
         SCRIPTING "scripting",
+        BLOOM "bloom",
     }
 }
 
@@ -150,6 +151,7 @@ groups! {
     Bitmap "bitmap" [BITMAP],
     HyperLogLog "hyperloglog" [HYPERLOGLOG],
     Geo "geo" [GEO],
+    Bloom "bf" [BLOOM],
     Generic "generic" [KEYSPACE],
     PubSub "pubsub" [],
     Transactions "transactions" [TRANSACTION],

@@ -17,8 +17,8 @@ pub use key_spec::{Begin, Extent, KeySpec};
 pub use manual::manual;
 
 use crate::{
-    bitmaps, databases, geo, hashes, hosted, hyperloglogs, keys, lists, sets, sort, sorted_sets,
-    streams, strings, version,
+    bitmaps, bloom, databases, geo, hashes, hosted, hyperloglogs, keys, lists, sets, sort,
+    sorted_sets, streams, strings, version,
 };
 
 /// What a family needs to write its rows.
@@ -47,6 +47,7 @@ fn families() -> Vec<(Group, Vec<Command>)> {
         (Group::Bitmap, bitmaps::rows()),
         (Group::HyperLogLog, hyperloglogs::rows()),
         (Group::Geo, geo::rows()),
+        (Group::Bloom, bloom::rows()),
         (Group::Stream, streams::rows()),
         (Group::Generic, keys::rows()),
         (Group::Generic, sort::rows()),

@@ -2,6 +2,7 @@
 
 mod bitmaps;
 mod blocking;
+mod bloom;
 mod collections;
 mod field_expiry;
 mod geo;

@@ -57,6 +57,8 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         maxmemory_policy: MaxmemoryPolicy = "noeviction", OneOf, MUTABLE, EFFECTIVE;
         /// How many keys are compared for each eviction.
         maxmemory_samples: usize = "5", Int(1, 64), MUTABLE, EFFECTIVE;
+        /// The most leases of LEASE.GET that stand at once. Beyond it, the one nearest to its end is voided.
+        max_leases: usize = "65536", Int(1, INT), MUTABLE, EFFECTIVE;
         /// How long eviction may hold up a command.
         maxmemory_eviction_tenacity: u64 = "10", Int(0, 100), MUTABLE, EFFECTIVE;
         /// How slowly a key's access counter grows.

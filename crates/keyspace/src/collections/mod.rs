@@ -1,4 +1,4 @@
-//! Lists, hashes, sets, sorted sets and streams.
+//! Lists, hashes, sets, sorted sets, streams and Bloom filters.
 //!
 //! Each hides its encodings behind one interface, and changes encoding at the moment that Redis
 //! does, since OBJECT ENCODING shows it. Each is at most 16 bytes, and lies inside its key's entry.
@@ -14,6 +14,7 @@ pub mod stream;
 mod tests;
 
 use redoubt_datastructures::Corrupt;
+pub use redoubt_datastructures::bloom::Bloom;
 use redoubt_datastructures::dict::{Dict, Item};
 use redoubt_datastructures::element::Element;
 pub use redoubt_datastructures::quicklist::End;

@@ -12,7 +12,7 @@ use redoubt_keyspace::{Hash, Limits, List, Set, SortedSet, Stored, Value};
 use super::error::{Cause, Result, Unsupported};
 use super::format::{node, tag};
 use super::input::Input;
-use super::{legacy, stream, timed_hash};
+use super::{bloom, legacy, stream, timed_hash};
 
 /// Members are added this many at a time, so that their buckets' cache misses overlap.
 const BATCH: usize = 16;
@@ -98,9 +98,8 @@ impl Decoder {
             tag::HASH_ZIPLIST => Hash::from_listpack(self.ziplist(input)?, limits)?.into(),
             tag::HASH_LISTPACK => Hash::from_listpack(self.listpack(input)?, limits)?.into(),
 
-            tag::MODULE | tag::MODULE_PRERELEASE => {
-                return Err(Unsupported::module(input.number()?).into());
-            }
+            tag::MODULE => bloom::read(input)?.into(),
+            tag::MODULE_PRERELEASE => return Err(Unsupported::module(input.number()?).into()),
             tag::STREAM_PLAIN | tag::STREAM_WITH_COUNTERS | tag::STREAM => {
                 stream::read(input, tag)?.into()
             }

@@ -7,7 +7,7 @@ use redoubt_keyspace::{Hash, List, Set, SortedSet, ValueRef};
 
 use super::format::{node, tag};
 use super::output::Output;
-use super::{stream, timed_hash};
+use super::{bloom, stream, timed_hash};
 
 /// The byte that tells a reader what [`value`] writes.
 #[inline]
@@ -21,6 +21,7 @@ pub(super) fn tag(value: ValueRef<'_>) -> u8 {
         ValueRef::SortedSet(set) if set.as_listpack().is_some() => tag::ZSET_LISTPACK,
         ValueRef::SortedSet(_) => tag::ZSET,
         ValueRef::Stream(_) => tag::STREAM,
+        ValueRef::Bloom(_) => tag::MODULE,
         ValueRef::Hash(hash) if hash.earliest_deadline().is_some() => tag::TIMED_HASH,
         ValueRef::Hash(hash) if hash.as_listpack().is_some() => tag::HASH_LISTPACK,
         ValueRef::Hash(_) => tag::HASH,
@@ -36,6 +37,7 @@ pub(super) fn value(output: &mut Output<'_>, value: ValueRef<'_>) -> io::Result<
         ValueRef::SortedSet(value) => sorted_set(output, value),
         ValueRef::Hash(value) => hash(output, value),
         ValueRef::Stream(value) => stream::write(output, value, tag::STREAM),
+        ValueRef::Bloom(value) => bloom::write(output, value),
     }
 }
 

@@ -11,6 +11,7 @@
 //! The reader trusts nothing. It allocates for a length only when that many bytes are left in the
 //! source, and every packed structure is checked in full before it is used.
 
+mod bloom;
 mod decode;
 mod encode;
 mod error;

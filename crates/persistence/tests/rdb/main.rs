@@ -49,6 +49,7 @@ fn elements(entry: EntryRef<'_>) -> String {
         ValueRef::SortedSet(set) => {
             set.iter().map(|(member, score)| format!("{}={score}", text(member))).collect()
         }
+        ValueRef::Bloom(filter) => vec![format!("{filter:?}")],
         ValueRef::Stream(stream) => {
             vec![format!("{} to {}", stream.log.len(), stream.history.last_id)]
         }

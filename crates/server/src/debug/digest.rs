@@ -51,6 +51,9 @@ impl Digest {
                 let is_timed = field.with_bytes(|field| hash.deadline(field)).is_some();
                 all.with(if is_timed { digest.with("!!hexpire!!") } else { digest }.0)
             }),
+            ValueRef::Bloom(filter) => {
+                filter.layers().fold(typed(5).then(filter.header()), Self::then)
+            }
             ValueRef::Stream(stream) => {
                 stream.log.range(Id::MIN, Id::MAX).fold(typed(6), |all, entry| {
                     let all = all.then(format!("{}.{}", entry.id.ms, entry.id.seq));

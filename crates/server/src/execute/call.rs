@@ -121,7 +121,12 @@ impl Server {
         if !self.profile.monitors.is_empty() && retry.is_none() {
             self.monitor_end_of_call(client, command, args);
         }
-        match self.running.block.take() {
+        match self
+            .running
+            .block
+            .take()
+            .filter(|_| !retry.as_ref().is_some_and(KeyWait::is_last_try))
+        {
             Some(block) if self.running.depth == 0 && self.clients[client].is_ordinary() => {
                 self.reply.truncate(mark);
                 self.wait_for_keys(client, command, args, block, nanos, retry);

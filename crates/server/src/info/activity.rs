@@ -83,6 +83,7 @@ pub(super) fn stats(server: &mut Server, report: &mut Report) {
         report.field(name, server.subscriptions.names(kind).len());
     }
     let (tracked_keys, tracked_items, tracked_prefixes) = server.tracking.table.sizes();
+    report.field("leases", server.keyspace.lease_count());
     report.field("tracking_total_keys", tracked_keys);
     report.field("tracking_total_items", tracked_items);
     report.field("tracking_total_prefixes", tracked_prefixes);

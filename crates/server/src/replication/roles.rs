@@ -81,6 +81,7 @@ impl Server {
             is_monitored,
         });
         self.after_role_change();
+        self.keyspace.void_leases(|_| true);
         let error = Error::coded(
             "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)",
         );

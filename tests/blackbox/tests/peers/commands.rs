@@ -3,8 +3,8 @@
 use redoubt_harness::peers::REDIS_8;
 use redoubt_harness::{Connection, Frame, Launch, Server};
 
-/// Commands of our own, of Valkey, and of versions after 8.2.
-const NOT_IN_REDIS_8: &[&str] = &["delex", "delifeq"];
+/// How the commands begin that are our own, of Valkey, of modules, or of versions after 8.2.
+const NOT_IN_REDIS_8: &[&str] = &["delex", "delifeq", "bf.", "lease."];
 
 /// The text of a frame, without the notes on key specs, which are prose.
 fn facts(frame: &Frame) -> String {
@@ -42,7 +42,7 @@ fn every_row_agrees_with_redis() {
     for name in names.iter().filter_map(Frame::as_str) {
         let own = row(&mut ours, name).unwrap();
         match row(&mut redis, name) {
-            None if NOT_IN_REDIS_8.contains(&name) => {}
+            None if NOT_IN_REDIS_8.iter().any(|start| name.starts_with(start)) => {}
             None => differences.push(format!("{name}: Redis has no such command")),
             Some(theirs) => differences.extend(
                 own.iter()

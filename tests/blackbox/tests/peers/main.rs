@@ -7,6 +7,7 @@ mod cluster;
 mod commands;
 mod rdb;
 mod rdb_streams_and_deadlines;
+mod recipes;
 mod replication;
 mod sentinel;
 mod tls;

@@ -2,10 +2,12 @@
 
 mod aof;
 mod blocking;
+mod bloom;
 mod clients;
 mod configuration;
 mod debug;
 mod expiry;
+mod leases;
 mod limits;
 mod memory_limit;
 mod messaging;

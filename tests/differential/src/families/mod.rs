@@ -41,8 +41,10 @@ pub fn typed() -> Vec<Vec<Rule>> {
 mod tests {
     use redoubt_commands::table::{self, Handler};
 
-    /// Data commands that have no rule, and why.
+    /// How the data commands begin that have no rule, and why.
     const EXEMPT: &[(&str, &str)] = &[
+        ("bf.", "Redis has them in a module, which its build among the peers lacks"),
+        ("lease.", "no other server has them"),
         ("delex", "Redis 8.2 does not have it, so a test of its own asks Valkey"),
         ("delifeq", "Redis 8.2 does not have it, so a test of its own asks Valkey"),
         ("lolwut", "it names the server"),
@@ -57,7 +59,7 @@ mod tests {
             let start = format!("{} ", name.replace('|', " ").to_uppercase());
             rules.iter().any(|rule| format!("{} ", rule.text).starts_with(&start))
         };
-        let is_exempt = |name: &str| EXEMPT.iter().any(|(exempt, _)| *exempt == name);
+        let is_exempt = |name: &str| EXEMPT.iter().any(|(exempt, _)| name.starts_with(exempt));
         let data = table::all()
             .iter()
             .filter(|command| matches!(command.handler, Handler::Data(_) | Handler::Blocking(_)));

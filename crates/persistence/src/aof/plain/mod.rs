@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use redoubt_datastructures::element::Element;
 use redoubt_datastructures::number::{FloatBuffer, IntBuffer};
 use redoubt_keyspace::snapshot::Record;
-use redoubt_keyspace::{Hash, ValueRef};
+use redoubt_keyspace::{Bloom, Hash, ValueRef};
 use redoubt_protocol::encode_command;
 
 use super::annotation::Batch;
@@ -59,6 +59,7 @@ impl<'a> PlainWriter<'a> {
             }
             ValueRef::Hash(hash) => self.hash(key, hash),
             ValueRef::Stream(stream) => self.stream(key, stream),
+            ValueRef::Bloom(filter) => self.bloom(key, filter),
         }?;
         deadline.map_or(Ok(()), |deadline| {
             self.command(&[b"PEXPIREAT", key, IntBuffer::new().format(deadline.0).as_bytes()])
@@ -84,6 +85,15 @@ impl<'a> PlainWriter<'a> {
                 let time = deadline.0.to_string();
                 self.command(&[b"HPEXPIREAT", key, time.as_bytes(), b"FIELDS", b"1", field])
             })
+        })
+    }
+
+    fn bloom(&mut self, key: &[u8], filter: &Bloom) -> io::Result<()> {
+        self.command(&[b"BF.LOADCHUNK", key, b"1", &filter.header()])?;
+        let mut iterator = 1;
+        filter.layers().flat_map(|bits| bits.chunks(BATCH_BYTES)).try_for_each(|piece| {
+            iterator += piece.len();
+            self.command(&[b"BF.LOADCHUNK", key, iterator.to_string().as_bytes(), piece])
         })
     }
 
