@@ -57,13 +57,15 @@ impl HostName {
     }
 }
 
-/// A node's host and its two ports.
+/// A node's host and its ports.
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
 pub struct Address {
     /// Unknown to a node itself until another one connects to it.
     pub host: Option<Host>,
-    /// For clients.
+    /// For clients without TLS, or 0.
     pub port: u16,
+    /// For clients with TLS, or 0.
+    pub tls_port: u16,
     /// For other nodes.
     pub bus_port: u16,
 }
@@ -72,6 +74,11 @@ impl Address {
     /// The host, or nothing if it is unknown.
     pub fn host_text(&self) -> impl fmt::Display {
         fmt::from_fn(|f| self.host.map_or(Ok(()), |host| write!(f, "{host}")))
+    }
+
+    /// The port for a client that uses TLS or does not, or else the only one.
+    pub fn client_port(&self, uses_tls: bool) -> u16 {
+        if self.port == 0 || (uses_tls && self.tls_port != 0) { self.tls_port } else { self.port }
     }
 
     /// Reads `host:port@bus-port`, or the older `host:port`.
@@ -85,7 +92,7 @@ impl Address {
                 (port, port.checked_add(BUS_PORT_OFFSET)?)
             }
         };
-        Some(Self { host, port, bus_port })
+        Some(Self { host, port, tls_port: 0, bus_port })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use crate::{Host, Message, NodeId, Stored};
+use crate::{Message, NodeId, Stored};
 
 /// One connection between two nodes. An ID is never used twice.
 #[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
@@ -36,8 +36,8 @@ pub enum Event {
 /// Something to do on the network. An action on a link that has ended does nothing.
 #[derive(Clone, Debug)]
 pub enum Action {
-    /// Opens a link to this bus port.
-    Connect(LinkId, Host, u16),
+    /// Opens a link to this IP address or host name, and this bus port.
+    Connect(LinkId, String, u16),
     /// Sends a message, which may be lost.
     Send(LinkId, Message),
     /// Ends a link.
@@ -51,6 +51,15 @@ pub struct Snapshot {
     pub revision: u64,
     /// The state.
     pub stored: Stored,
+}
+
+/// What has come of the latest attempt to save a [`Snapshot`].
+#[derive(Clone, Debug, Default)]
+pub struct Saved {
+    /// The snapshot's revision.
+    pub revision: u64,
+    /// Why it is not on disk, if it is not.
+    pub failure: Option<String>,
 }
 
 /// The effects of some events. No message of a batch may leave before the snapshots of all earlier

@@ -11,6 +11,7 @@ mod cluster;
 mod id;
 mod io;
 mod message;
+mod names;
 mod slot_map;
 mod slot_set;
 mod store;
@@ -18,13 +19,20 @@ mod transport;
 mod wire;
 
 pub use address::{Address, Host, HostName};
-pub use cluster::{Cluster, EpochError, MessageCounts, Settings, SlotError, Summary, TooManyNodes};
+pub use cluster::{
+    Cluster, Dataset, EpochError, FailoverMode, LinkReport, MessageCounts, Objection, Settings,
+    SlotError, Summary, TooManyNodes,
+};
 pub use id::{Epoch, MoveId, NodeId, ShardId};
-pub use io::{Action, Batch, Event, LinkId, Origin, Snapshot};
-pub use message::{Body, Gossip, Heartbeat, Message};
+pub use io::{Action, Batch, Event, LinkId, Origin, Saved, Snapshot};
+pub use message::{
+    Ban, Body, Claim, Comeback, Gossip, Heartbeat, Message, Piece, Publication, Stamp, Standing,
+    Update, Vote, VoteRequest,
+};
+pub use names::Names;
 pub use slot_map::SlotMap;
 pub use slot_set::{SlotRange, SlotSet};
-pub use store::{Damage, FileError, Flags, Member, NodeLine, NodesFile, Stored};
+pub use store::{Damage, FileError, Flags, Member, Move, NodeLine, NodesFile, Stored};
 pub use transport::{
     Access, MAX_CHUNK_BYTES, Opening, Parcel, Receipt, Receiving, Sending, Transport,
 };

@@ -43,8 +43,11 @@ impl SlotMap {
 
     /// Gives `slots` to `owner`, or to nobody.
     pub(crate) fn assign(&mut self, slots: &SlotSet, owner: Option<NodeId>) {
-        let mut runs = Vec::with_capacity(self.0.len() + slots.ranges().len());
-        for &(run, owner) in &self.0 {
+        let Some((first, last)) = slots.ranges().first().zip(slots.ranges().last()) else { return };
+        let from = self.0.partition_point(|(run, _)| run.end() < first.start());
+        let to = self.0.partition_point(|(run, _)| run.start() <= last.end());
+        let mut runs = Vec::new();
+        for &(run, owner) in &self.0[from..to] {
             runs.extend(slots.gaps_in(run).into_iter().map(|kept| (kept, owner)));
         }
         if let Some(owner) = owner {
@@ -58,7 +61,7 @@ impl SlotMap {
             }
             joins
         });
-        self.0 = runs;
+        self.0.splice(from..to, runs);
     }
 }
 

@@ -109,6 +109,16 @@ impl SlotSet {
         self.0.iter().flat_map(|&range| other.gaps_in(range)).collect()
     }
 
+    /// The slots that are here or in `other`.
+    pub fn union(&self, other: &Self) -> Self {
+        self.0.iter().chain(&other.0).copied().collect()
+    }
+
+    /// The slots that are both here and in `other`.
+    pub fn intersection(&self, other: &Self) -> Self {
+        self.difference(&self.difference(other))
+    }
+
     /// The parts of `range` that are not in this set.
     pub(crate) fn gaps_in(&self, range: SlotRange) -> Vec<SlotRange> {
         let from = self.0.partition_point(|held| held.last < range.first);

@@ -30,6 +30,10 @@ impl Config {
     }
 
     fn write_to(&self, path: &Path, in_full: bool, lines: &[Vec<Vec<u8>>]) -> io::Result<()> {
+        // A node has its primary from `nodes.conf`, and would refuse to start with this line.
+        if self.cluster_enabled && self.replicaof.is_some() {
+            return Self { replicaof: None, ..self.clone() }.write_to(path, in_full, lines);
+        }
         let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let old = match text::read_file(&path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),

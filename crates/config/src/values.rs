@@ -97,6 +97,8 @@ bitflags::bitflags! {
         const NOW = 1 << 2;
         /// Exit even if saving fails.
         const FORCE = 1 << 3;
+        /// In a cluster, have a replica take over first.
+        const FAILOVER = 1 << 4;
     }
 
     /// The classes of keyspace notification to publish, and the channels to publish them on.

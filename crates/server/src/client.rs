@@ -106,6 +106,8 @@ pub(crate) struct Session {
     pub no_evict: bool,
     pub no_touch: bool,
     pub reads_from_replicas: bool,
+    /// Whether it has said ASKING for the request or the transaction that it is in.
+    pub is_asking: bool,
     pub debug_mode: DebugMode,
 }
 

@@ -165,7 +165,9 @@ fn option_for(class: EventClass) -> KeyspaceEvents {
 fn publish(server: &mut Server, client: Handle, mut args: Args, kind: Kind) -> Outcome {
     let [channel, message] = args.take()?;
     let receivers = server.publish(kind, channel, message);
-    if !server.config.cluster_enabled {
+    if let Some(node) = &mut server.cluster {
+        node.publish(kind == Kind::Shard, channel, message);
+    } else {
         let readers = server.effect_log.audience & Readers::REPLICAS;
         server.effect_log.add(readers, Some(server.clients[client].session.db), args.all());
     }

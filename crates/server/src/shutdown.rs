@@ -34,6 +34,8 @@ pub(crate) struct Stop {
     main_task: Option<Waker>,
     /// A shutdown that waits for the replicas to catch up, and until when.
     pending: Option<(ShutdownFlags, Deadline)>,
+    /// Whether it waits for one of them to take over.
+    is_handing_over: bool,
 }
 
 impl Stop {
@@ -90,7 +92,10 @@ impl Server {
         info!("User requested shutdown...");
         self.update_time();
         let timeout = self.config.shutdown_timeout as i64 * 1000;
-        if flags.contains(ShutdownFlags::NOW) || timeout == 0 || self.have_replicas_caught_up() {
+        let may_wait = !flags.contains(ShutdownFlags::NOW) && timeout > 0;
+        self.stop.is_handing_over =
+            may_wait && flags.contains(ShutdownFlags::FAILOVER) && self.step_down();
+        if !may_wait || self.are_replicas_ready() {
             return if self.finish_shutdown(flags) { Shutdown::Done } else { Shutdown::Failed };
         }
         info!("Waiting for replicas before shutting down.");
@@ -100,9 +105,17 @@ impl Server {
         Shutdown::Waiting
     }
 
+    fn are_replicas_ready(&self) -> bool {
+        if self.stop.is_handing_over {
+            self.replication.is_replica()
+        } else {
+            self.have_replicas_caught_up()
+        }
+    }
+
     pub fn finish_shutdown_if_due(&mut self) {
         if let Some((flags, deadline)) = self.stop.pending
-            && (self.have_replicas_caught_up() || deadline.has_passed(self.clock.unix_ms()))
+            && (self.are_replicas_ready() || deadline.has_passed(self.clock.unix_ms()))
             && !self.finish_shutdown(flags)
         {
             warn!("Errors trying to shut down the server. Check the logs for more information.");
@@ -159,6 +172,9 @@ impl Server {
             }
         }
         self.stop_aof();
+        if let Some(Err(error)) = self.cluster.as_ref().map(|node| node.save()) {
+            warn!("Error saving the cluster configuration: {error}");
+        }
         process::notify_supervisor(self.config.supervised, "STOPPING=1\n");
         if let Some(path) = process::pid_file(&self.config) {
             info!("Removing the pid file.");

@@ -76,7 +76,7 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
         Some(_) => info!("Configuration loaded"),
         None => info!("No config file given. To use one: redis-server /path/to/redis.conf"),
     }
-    config.maxclients = process::make_room_for_clients(config.maxclients)?;
+    config.maxclients = process::make_room_for_clients(config.maxclients, 0)?;
     process::advise_at_start(&config, sentinel.is_none());
     let signals = Signals::catch()?;
 
@@ -91,6 +91,9 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
     }
     server.metrics.listen(&server.config)?;
     crate::sentinel::open(&mut server, sentinel.as_ref())?;
+    if server.config.cluster_enabled && server.config.replicaof.is_some() {
+        return Err(io::Error::other("replicaof directive not allowed in cluster mode").into());
+    }
     let cluster_driver = cluster::open(&mut server)?;
     server.follow_role_in_oom_score();
     process::write_pid_file(&server.config);
@@ -100,10 +103,7 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
     info!("Server initialized");
     server.stats.startup_memory = server.stats.measure_memory();
 
-    if let Some(primary) = server.config.replicaof.clone() {
-        if server.config.cluster_enabled {
-            return Err(io::Error::other("replicaof directive not allowed in cluster mode").into());
-        }
+    if let Some(primary) = server.config.replicaof.clone().filter(|_| server.cluster.is_none()) {
         server.become_replica(primary, Cause::Configuration);
     }
     let shared: Shared = Rc::new(RefCell::new(server));
@@ -112,6 +112,9 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
     spawn_local(cron::work_on_demand(shared.clone()));
     spawn_local(metrics::answer(shared.clone()));
     spawn_local(aof::run(shared.clone()));
+    if let Some(driver) = cluster_driver {
+        spawn_local(driver.run(shared.clone()));
+    }
     let mut stopped = std::pin::pin!(signals.until_stopped(&shared));
     tokio::select! {
         biased;
@@ -124,14 +127,9 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
         server.update_followers();
         server.replication.started_empty =
             server.keyspace.databases().iter().all(|database| database.is_empty());
-        if let Some(node) = &mut server.cluster {
-            node.claim_loaded_slots(&server.keyspace)?;
-        }
+        server.start_cluster_service()?;
         server.metrics.has_started = true;
         announce_readiness(server);
-    }
-    if let Some(driver) = cluster_driver {
-        spawn_local(driver.run(shared.clone()));
     }
     spawn_local(replication::follow_primaries(shared.clone()));
     spawn_local(crate::sentinel::run(shared.clone()));

@@ -174,8 +174,8 @@ fn exec(server: &mut Server, handle: Handle, _: Args) -> Outcome {
         server.clients[handle].transaction.take().ok_or(Error::Invalid("EXEC without MULTI"))?;
     let has_changed = server.has_watched_key_changed(handle);
     server.end_watch(handle);
-    if let Some(node) = &server.cluster {
-        node.route_together(&transaction.queue)?;
+    if !server.clients[handle].is_replaying() {
+        server.route_queue(handle, &transaction.queue)?;
     }
     if transaction.is_doomed {
         return Err(Error::coded("EXECABORT Transaction discarded because of previous errors."));

@@ -36,11 +36,13 @@ pub(crate) enum Cause {
     Postponed,
     /// The keys that it has flushed are being freed.
     Flush(Receipt),
+    /// What it has changed in the cluster is being saved.
+    NodesFile,
 }
 
 /// A blocking command that has found nothing yet.
 pub(crate) struct KeyWait {
-    command: &'static Command,
+    pub command: &'static Command,
     args: Vec<Vec<u8>>,
     block: Block,
     db: usize,
@@ -111,6 +113,10 @@ impl Wait {
         matches!(self.cause, Cause::Flush(_))
     }
 
+    pub fn is_for_nodes_file(&self) -> bool {
+        matches!(self.cause, Cause::NodesFile)
+    }
+
     pub fn for_keys(&self) -> Option<&KeyWait> {
         if let Cause::Keys(wait) = &self.cause { Some(wait) } else { None }
     }
@@ -174,7 +180,7 @@ impl Server {
         (client.has_backlog, client.last_active) = (true, self.clock.now());
         client.waker.wake_by_ref();
         let wait = match wait.cause {
-            Cause::Flush(_) => return None,
+            Cause::Flush(_) | Cause::NodesFile => return None,
             Cause::Keys(wait) => wait,
             Cause::Acks(_) => {
                 self.stop_waiting_for_acks(handle);

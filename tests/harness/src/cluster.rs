@@ -31,6 +31,28 @@ pub fn formed(args: &[&str]) -> [Server; 3] {
     nodes
 }
 
+/// A node's ID.
+#[track_caller]
+pub fn id_of(node: &Server) -> String {
+    node.connect().text("CLUSTER MYID")
+}
+
+/// A new node with these flags that has joined the cluster of `primary`, and has synced with it.
+#[track_caller]
+pub fn replica_of(primary: &Server, args: &[&str]) -> Server {
+    let ([replica], id) = (nodes(args), id_of(primary));
+    primary.connect().check("CONFIG SET repl-diskless-sync-delay 0 => OK");
+    replica.connect().check(&format!("CLUSTER MEET 127.0.0.1 {} => OK", primary.port()));
+    wait_for(&replica, "CLUSTER INFO", "cluster_state:ok");
+    wait_for(&replica, "CLUSTER NODES", &id);
+    replica.connect().check(&format!("CLUSTER REPLICATE {id} => OK"));
+    let (mut connection, own_id) = (primary.connect(), id_of(&replica));
+    eventually("the replica is offered to clients", || {
+        connection.run("CLUSTER SLOTS").to_string().contains(&own_id)
+    });
+    replica
+}
+
 /// Waits until the reply to `command` contains `text`.
 #[track_caller]
 pub fn wait_for(server: &Server, command: &str, text: &str) {

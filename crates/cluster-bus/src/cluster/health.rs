@@ -1,34 +1,39 @@
-//! Which peers are silent, and whether this node may serve keys.
+//! Whether this node may serve keys.
 //!
-//! A node serves while every slot has an owner and it can reach a majority of the owners. So of two
-//! sides of a partition at most one serves, and a restarted node first hears what it has missed.
-
-use std::collections::BTreeSet;
-use std::time::Instant;
+//! A node serves while every slot has an owner that has not failed, and a majority of the owners
+//! answers it. So of two sides of a partition at most one serves, and a restarted node first hears
+//! what it has missed.
 
 use redoubt_protocol::Slot;
 use tracing::{info, warn};
 
+use super::peer::Peer;
 use super::{Cluster, MessageCounts};
-use crate::{Epoch, NodeId};
+use crate::{Comeback, Epoch};
 
 /// The figures of `CLUSTER INFO`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Summary {
     /// How many slots have an owner.
     pub slots_assigned: usize,
-    /// How many of those have a suspected owner.
+    /// How many of those have an owner that is only suspected.
     pub slots_suspected: usize,
+    /// How many have one that has failed.
+    pub slots_failed: usize,
     /// Members and meetings, this node included.
     pub known_nodes: usize,
     /// How many nodes own slots.
     pub size: usize,
     /// The highest epoch that this node has seen.
     pub current_epoch: Epoch,
+    /// The config epoch of this node, or of its primary.
+    pub my_epoch: Epoch,
     /// What this node has sent since it started.
     pub sent: MessageCounts,
     /// What it has received.
     pub received: MessageCounts,
+    /// How often the publications that waited for a peer were dropped for their size.
+    pub overflows: u64,
 }
 
 impl Cluster {
@@ -41,49 +46,37 @@ impl Cluster {
     /// The state in figures.
     pub fn summary(&self) -> Summary {
         Summary {
-            slots_assigned: self.count_slots(|_| true),
-            slots_suspected: self.count_slots(|id| self.peers.get(id).is_some_and(|p| p.suspected)),
+            slots_assigned: self.ownership.counts().values().sum(),
+            slots_suspected: self.count_troubled_slots(|peer| !peer.has_failed()),
+            slots_failed: self.count_troubled_slots(Peer::has_failed),
             known_nodes: self.known_nodes(),
-            size: self.owners().len(),
+            size: self.ownership.counts().len(),
             current_epoch: self.current_epoch,
-            sent: self.outbox.sent,
-            received: self.received,
+            my_epoch: self.shard_primary().config_epoch,
+            sent: self.outbox.sent.clone(),
+            received: self.received.clone(),
+            overflows: self.publishing.overflows,
         }
     }
 
-    pub(super) fn suspect_the_silent(&mut self, now: Instant) {
-        let mut changed = false;
-        for (id, peer) in &mut self.peers {
-            match peer.suspect_at(self.settings.node_timeout) {
-                Some(deadline) if deadline <= now => {
-                    info!("Node {id} at {} is possibly failing", peer.member.address);
-                    (peer.suspected, changed) = (true, true);
-                }
-                Some(deadline) => self.next_tick = self.next_tick.min(deadline),
-                None => {}
-            }
-        }
-        if changed {
-            self.update_state();
-        }
+    /// The smallest majority of the nodes that own slots.
+    pub(super) fn quorum(&self) -> usize {
+        self.ownership.counts().len() / 2 + 1
     }
 
-    pub(super) fn note_answer(&mut self, id: NodeId, now: Instant) {
-        let Some(peer) = self.peers.get_mut(&id) else { return };
-        (peer.last_pong, peer.awaited_since) = (Some(now), None);
-        if std::mem::take(&mut peer.suspected) {
-            info!("Node {id} at {} is reachable again", peer.member.address);
-            // It counts from its next message on, which is this one once its claims are weighed.
-            peer.last_message = None;
-        }
+    pub(super) fn reaches_majority(&self) -> bool {
+        let owners = self.ownership.counts().keys();
+        owners.filter(|id| self.peers.get(id).is_none_or(Peer::is_reachable)).count()
+            >= self.quorum()
     }
 
     pub(super) fn update_state(&mut self) {
-        let covered =
-            !self.settings.require_full_coverage || self.count_slots(|_| true) == Slot::COUNT;
-        let owners = self.owners();
-        let reachable = |id: &&NodeId| self.peers.get(id).is_none_or(|peer| peer.is_reachable());
-        let up = covered && owners.iter().filter(reachable).count() > owners.len() / 2;
+        self.is_state_stale = false;
+        let is_covered = self.ownership.counts().values().sum::<usize>() == Slot::COUNT
+            && self.count_troubled_slots(Peer::has_failed) == 0;
+        let up = (is_covered || !self.settings.require_full_coverage)
+            && self.data.comeback == Comeback::Done
+            && self.reaches_majority();
         match (std::mem::replace(&mut self.up, up), up) {
             (false, true) => info!("Cluster state changed: ok"),
             (true, false) => warn!("Cluster state changed: fail"),
@@ -91,12 +84,8 @@ impl Cluster {
         }
     }
 
-    fn owners(&self) -> BTreeSet<NodeId> {
-        self.slots().runs().iter().map(|(_, owner)| *owner).collect()
-    }
-
-    fn count_slots(&self, counts: impl Fn(&NodeId) -> bool) -> usize {
-        let runs = self.slots().runs().iter();
-        runs.filter(|(_, owner)| counts(owner)).map(|(run, _)| run.count()).sum()
+    fn count_troubled_slots(&self, counts: impl Fn(&Peer) -> bool) -> usize {
+        let owners = self.troubled.iter().filter(|id| self.peers.get(id).is_some_and(&counts));
+        owners.filter_map(|id| self.ownership.counts().get(id)).sum()
     }
 }

@@ -2,64 +2,45 @@
 
 use std::time::{Duration, Instant};
 
-use rand::seq::IteratorRandom;
 use tracing::debug;
 
 use super::Cluster;
+use super::claims::Source;
+use super::gossip::Telling;
 use super::link::Link;
 use super::peer::{News, Peer};
-use crate::{Address, Body, Gossip, Heartbeat, LinkId, Message, NodeId, Origin};
+use crate::{Address, Body, Heartbeat, LinkId, NodeId, Origin};
 
 /// How often the peer that answered least recently is pinged, however long the node timeout is.
-const ROUTINE_PING_INTERVAL: Duration = Duration::from_secs(1);
-const MIN_GOSSIP: usize = 3;
+pub(super) const ROUTINE_INTERVAL: Duration = Duration::from_secs(1);
+/// With more peers than this, one that has answered another node lately is not silent. Every node
+/// pinging every other would cost each of them bytes in the square of their number.
+const HEARSAY_ABOVE: usize = 64;
 
-/// How many messages there were of each kind.
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
-pub struct MessageCounts {
-    ping: u64,
-    pong: u64,
-    meet: u64,
-}
-
-impl MessageCounts {
-    /// Each kind's name and count, in the order of `CLUSTER INFO`.
-    pub fn by_kind(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
-        [("ping", self.ping), ("pong", self.pong), ("meet", self.meet)].into_iter()
-    }
-
-    pub(super) fn count(&mut self, body: &Body) {
-        *match body {
-            Body::Meet(_) => &mut self.meet,
-            Body::Ping(_) => &mut self.ping,
-            Body::Pong(_) => &mut self.pong,
-        } += 1;
-    }
-}
-
-/// Which of its peers a node tells of.
-enum Telling {
-    None,
-    Sample,
-    All,
+fn is_idle(peer: &Peer) -> bool {
+    peer.link.is_open() && peer.awaited_since.is_none()
 }
 
 impl Cluster {
-    pub(super) fn send_due_pings(&mut self, now: Instant) {
-        let half_timeout = self.settings.node_timeout / 2;
-        let idle = |peer: &Peer| peer.link.is_open() && peer.awaited_since.is_none();
-        if now >= self.next_routine_ping {
-            self.next_routine_ping = now + ROUTINE_PING_INTERVAL;
-            let stalest = self.peers.values_mut().filter(|p| idle(p)).min_by_key(|p| p.last_pong);
-            if let Some(peer) = stalest {
-                peer.owe(News::Myself);
-            }
+    pub(super) fn ping_the_stalest(&mut self) {
+        let idle = self.peers.values_mut().filter(|peer| is_idle(peer));
+        if let Some(peer) = idle.min_by_key(|peer| peer.last_pong) {
+            peer.owe(News::Myself);
         }
-        let due = |peer: &&Peer| {
-            let stale = peer.last_pong.is_none_or(|at| now.duration_since(at) >= half_timeout);
-            peer.owed.is_some() || idle(peer) && stale
+    }
+
+    pub(super) fn send_due_pings(&mut self, now: Instant) {
+        let interval = self.settings.ping_interval.unwrap_or(self.settings.node_timeout / 2);
+        let is_due = |peer: &&Peer| {
+            let trusts_hearsay = self.peers.len() > HEARSAY_ABOVE
+                && peer.member.shard != self.myself.shard
+                && peer.reports.is_empty()
+                && !peer.is_troubled();
+            let heard = if trusts_hearsay { peer.last_seen } else { peer.last_pong };
+            let is_silent = || heard.is_none_or(|at| now.duration_since(at) >= interval);
+            peer.link.is_open() && (peer.owed.is_some() || is_idle(peer) && is_silent())
         };
-        let due: Vec<_> = self.peers.values().filter(due).map(|peer| peer.member.id).collect();
+        let due: Vec<_> = self.peers.values().filter(is_due).map(|peer| peer.member.id).collect();
         due.into_iter().for_each(|node| self.ping(node, now));
     }
 
@@ -69,123 +50,150 @@ impl Cluster {
         let Link::Open { id: link, .. } = peer.link else { return };
         peer.awaited_since.get_or_insert(now);
         let all = peer.owed.take() == Some(News::Members);
-        self.send(link, Body::Ping, if all { Telling::All } else { Telling::Sample }, Some(node));
+        let telling = if all { Telling::All } else { Telling::Sample };
+        self.send_heartbeat(link, Body::Ping, telling, now);
     }
 
-    pub(super) fn send_meet(&mut self, link: LinkId) {
-        self.send(link, Body::Meet, Telling::All, None);
+    pub(super) fn send_meet(&mut self, link: LinkId, now: Instant) {
+        self.send_heartbeat(link, Body::Meet, Telling::All, now);
     }
 
-    pub(super) fn receive(&mut self, link: LinkId, origin: Origin, message: Message, now: Instant) {
-        self.received.count(&message.body);
-        let sender = message.sender;
-        match (message.body, link) {
-            (Body::Meet(heartbeat), LinkId::Inbound(_)) => {
-                self.admit(sender, address_of(&heartbeat, origin), now);
-                self.hear_request(sender, origin, heartbeat, now);
-                self.send(link, Body::Pong, Telling::All, Some(sender));
-            }
-            (Body::Ping(heartbeat), LinkId::Inbound(_)) => {
-                self.hear_request(sender, origin, heartbeat, now);
-                // A stranger may be a member that this node has yet to hear of, so it is answered.
-                let known = self.peers.contains_key(&sender);
-                let telling = if known { Telling::Sample } else { Telling::None };
-                self.send(link, Body::Pong, telling, Some(sender));
-            }
-            (Body::Pong(heartbeat), LinkId::Outbound(..)) => {
-                self.hear_pong(link, sender, origin, heartbeat, now);
-            }
-            _ => debug!("Ignoring a message from {sender} that came the wrong way on its link"),
-        }
-    }
-
-    fn hear_request(&mut self, sender: NodeId, origin: Origin, heartbeat: Heartbeat, now: Instant) {
-        if self.peers.contains_key(&sender) {
-            self.observe_own_ip(origin.local);
-            self.follow(
-                sender,
-                address_of(&heartbeat, origin),
-                heartbeat.address.host.is_some(),
-                now,
-            );
-            self.believe(sender, heartbeat, now);
-        }
-    }
-
-    fn hear_pong(
+    pub(super) fn hear_meet(
         &mut self,
         link: LinkId,
         sender: NodeId,
         origin: Origin,
-        heartbeat: Heartbeat,
+        said: Heartbeat,
+        now: Instant,
+    ) {
+        if let LinkId::Inbound(_) = link {
+            self.admit(sender, origin, &said, now);
+            self.hear_request(link, sender, origin, said, now);
+            self.send_heartbeat(link, Body::Pong, Telling::All, now);
+        }
+    }
+
+    pub(super) fn hear_ping(
+        &mut self,
+        link: LinkId,
+        sender: NodeId,
+        origin: Origin,
+        said: Heartbeat,
+        now: Instant,
+    ) {
+        if let LinkId::Inbound(_) = link {
+            self.hear_request(link, sender, origin, said, now);
+            // A stranger may be a member that this node has yet to hear of, so it is answered.
+            let known = self.peers.contains_key(&sender);
+            let telling = if known { Telling::Sample } else { Telling::None };
+            self.send_heartbeat(link, Body::Pong, telling, now);
+        }
+    }
+
+    /// Any correction goes ahead of the pong, so whoever has been answered is no longer mistaken.
+    fn hear_request(
+        &mut self,
+        link: LinkId,
+        sender: NodeId,
+        origin: Origin,
+        said: Heartbeat,
+        now: Instant,
+    ) {
+        let Some(peer) = self.peers.get_mut(&sender) else { return };
+        if peer.inbound.is_none_or(|(held, _)| held != link) {
+            peer.inbound = Some((link, now));
+        }
+        if is_latest(peer, &said) {
+            self.observe_own_ip(origin.local);
+            self.follow(sender, address_of(&said, origin), said.address.host.is_some(), now);
+        }
+        let claim = said.claim.clone();
+        self.believe(sender, said, now);
+        self.correct(link, &claim);
+    }
+
+    pub(super) fn hear_pong(
+        &mut self,
+        link: LinkId,
+        sender: NodeId,
+        origin: Origin,
+        said: Heartbeat,
         now: Instant,
     ) {
         let Some(expected) = self.far_end(link) else { return };
         if let Some(mut meeting) = self.meetings.remove(&expected) {
             meeting.link.close(&mut self.outbox, now);
-            self.admit(sender, address_of(&heartbeat, origin), now);
+            self.admit(sender, origin, &said, now);
         } else if expected != sender {
             debug!("Node {sender} answers at the address of node {expected}");
             return self.drop_link(expected, now);
         } else {
+            self.confirm_address(sender, origin, &said);
             self.note_answer(sender, now);
         }
-        self.believe(sender, heartbeat, now);
+        self.believe(sender, said, now);
     }
 
     /// Takes in what `sender` says, if it is a member.
-    fn believe(&mut self, sender: NodeId, heartbeat: Heartbeat, now: Instant) {
+    fn believe(&mut self, sender: NodeId, said: Heartbeat, now: Instant) {
         let Some(peer) = self.peers.get_mut(&sender) else { return };
-        let first = peer.last_message.replace(now).is_none();
-        if (peer.member.shard, peer.member.primary) != (heartbeat.shard, None) {
-            (peer.member.shard, peer.member.primary) = (heartbeat.shard, None);
+        peer.last_message = Some(now);
+        if !is_latest(peer, &said) {
+            return;
+        }
+        peer.stamp = Some(said.stamp);
+        let comeback = std::mem::replace(&mut peer.standing, said.standing).comeback;
+        if peer.member.names != said.names {
+            peer.member.names = said.names;
             self.mark_unsaved();
         }
-        if heartbeat.current_epoch > self.current_epoch {
-            self.current_epoch = heartbeat.current_epoch;
-            self.mark_unsaved();
+        if comeback != said.standing.comeback {
+            self.tick_at(now);
         }
-        self.weigh_claim(sender, heartbeat.config_epoch, heartbeat.slots, now);
-        self.hear_gossip(heartbeat.gossip, now);
-        if first {
-            self.update_state();
+        self.observe_epoch(said.current_epoch);
+        if said.claim.owner == sender {
+            self.weigh_claim(&said.claim, said.shard, Source::Owner, now);
+            self.resolve_collision(sender, now);
+        } else {
+            self.weigh_claim(&said.claim, said.shard, Source::Replica, now);
+            self.note_replica(sender, said.claim.owner, said.shard, said.config_epoch, now);
         }
+        self.hear_bans(&said.bans, now);
+        self.hear_gossip(sender, said.gossip, now);
     }
 
-    fn send(
+    fn send_heartbeat(
         &mut self,
         link: LinkId,
-        kind: fn(Heartbeat) -> Body,
+        kind: fn(Box<Heartbeat>) -> Body,
         telling: Telling,
-        receiver: Option<NodeId>,
+        now: Instant,
     ) {
-        let others = self.peers.values();
-        let others =
-            others.filter(|p| Some(p.member.id) != receiver && p.member.address.host.is_some());
-        let told = match telling {
-            Telling::None => Vec::new(),
-            Telling::Sample => {
-                others.sample(&mut self.rng, MIN_GOSSIP.max((self.peers.len() + 1) / 10))
-            }
-            Telling::All => others.collect(),
-        };
-        let gossip = |peer: &Peer| Gossip {
-            id: peer.member.id,
-            address: peer.member.address,
-            suspected: peer.suspected,
-        };
+        self.stamp.serial += 1;
         let heartbeat = Heartbeat {
+            stamp: self.stamp,
             current_epoch: self.current_epoch,
             config_epoch: self.myself.config_epoch,
             shard: self.myself.shard,
             address: self.settings.address,
-            slots: self.slots().slots_of(self.myself.id),
-            gossip: told.into_iter().map(gossip).collect(),
+            names: self.settings.names.clone(),
+            claim: self.claim_of(self.shard_primary()),
+            standing: self.standing(now),
+            bans: if telling == Telling::None { Vec::new() } else { self.bans.to_tell(now) },
+            gossip: self.gossip(telling, now),
         };
-        self.outbox.send(link, Message { sender: self.myself.id, body: kind(heartbeat) });
+        self.send(link, kind(heartbeat.into()));
     }
 }
 
-fn address_of(heartbeat: &Heartbeat, origin: Origin) -> Address {
-    Address { host: heartbeat.address.host.or(Some(origin.remote.into())), ..heartbeat.address }
+/// Whether nothing later than this heartbeat is known of its sender.
+fn is_latest(peer: &Peer, said: &Heartbeat) -> bool {
+    let is_overtaken = peer
+        .stamp
+        .is_some_and(|held| held.run == said.stamp.run && held.serial > said.stamp.serial);
+    !is_overtaken && said.config_epoch >= peer.member.config_epoch
+}
+
+pub(super) fn address_of(said: &Heartbeat, origin: Origin) -> Address {
+    Address { host: said.address.host.or(Some(origin.remote.into())), ..said.address }
 }

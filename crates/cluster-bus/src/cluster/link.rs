@@ -1,19 +1,22 @@
 //! The links that a node opens: one to each member, and one for each meeting.
 //!
-//! A node pings on its own links and answers on those of others. So a pong proves that the address
+//! A node asks on its own links and answers on those of others. So a pong proves that the address
 //! which this node holds for the sender is right.
 
+use std::collections::BTreeMap;
 use std::mem;
 use std::time::{Duration, Instant};
 
-use super::peer::News;
-use super::{Cluster, MessageCounts, TICK};
-use crate::{Action, Address, LinkId, Message, NodeId};
+use super::peer::{News, Peer};
+use super::{Cluster, TICK};
+use crate::{Action, Address, Body, LinkId, Message, NodeId};
 
 /// The pause between attempts to connect to a suspected node. A ping from it ends the pause.
 const SUSPECT_RETRY: Duration = Duration::from_secs(1);
 /// The least time that a link gets to open or to carry an answer.
 const MIN_PATIENCE: Duration = Duration::from_millis(250);
+/// The most time that an address gets to accept a link while a host name waits its turn.
+const MAX_ADDRESS_PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Link {
@@ -54,15 +57,34 @@ impl Link {
         }
     }
 
-    fn open_if_due(&mut self, outbox: &mut Outbox, node: NodeId, address: Address, now: Instant) {
-        if let Self::Down { retry_at } = *self
-            && retry_at <= now
-            && let Some(host) = address.host
-        {
-            outbox.links_opened += 1;
-            let id = LinkId::Outbound(node, outbox.links_opened);
-            outbox.actions.push(Action::Connect(id, host, address.bus_port));
-            *self = Self::Opening { id, since: now };
+    fn is_due(self, now: Instant) -> bool {
+        matches!(self, Self::Down { retry_at } if retry_at <= now)
+    }
+
+    fn open(outbox: &mut Outbox, node: NodeId, host: String, port: u16, now: Instant) -> Self {
+        outbox.links_opened += 1;
+        let id = LinkId::Outbound(node, outbox.links_opened);
+        outbox.actions.push(Action::Connect(id, host, port));
+        Self::Opening { id, since: now }
+    }
+}
+
+/// How many messages there were of each kind.
+#[derive(Clone, Debug, Default, Eq, PartialEq)]
+pub struct MessageCounts(BTreeMap<&'static str, u64>);
+
+impl MessageCounts {
+    /// The name and the count of each kind that has occurred.
+    pub fn by_kind(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        self.0.iter().map(|(&name, &count)| (name, count))
+    }
+
+    /// Publications are counted one by one, however they travel.
+    pub(super) fn count(&mut self, body: &Body) {
+        let mut add = |name| *self.0.entry(name).or_default() += 1;
+        let Body::Publish(pieces) = body else { return add(body.name()) };
+        for piece in pieces.iter().filter(|piece| piece.is_last) {
+            add(if piece.part.is_sharded { "publishshard" } else { "publish" });
         }
     }
 }
@@ -86,18 +108,58 @@ impl Outbox {
     }
 }
 
+impl Peer {
+    fn tend_link(&mut self, outbox: &mut Outbox, mut limit: Duration, now: Instant) {
+        let has_name = !self.member.names.hostname().is_empty();
+        if let Some(awaited) = self.awaited_since {
+            if has_name && !self.is_dialled_by_name() && !self.link.is_open() {
+                limit = limit.min(MAX_ADDRESS_PATIENCE);
+            }
+            self.link.close_if_stuck(outbox, awaited, limit, now);
+        }
+        let Address { host, bus_port, .. } = self.member.address;
+        if self.link.is_due(now) && (has_name || host.is_some()) {
+            self.dials = self.dials.checked_add(1).unwrap_or(2);
+            let host = match self.is_dialled_by_name() {
+                true => self.member.names.hostname().to_owned(),
+                false => self.member.address.host_text().to_string(),
+            };
+            self.link = Link::open(outbox, self.member.id, host, bus_port, now);
+        }
+    }
+}
+
 impl Cluster {
+    /// Ends the link to a member, the one from it, or both. They are opened again as usual.
+    pub fn cut_links(&mut self, node: NodeId, outbound: bool, inbound: bool, now: Instant) {
+        let from = self.peers.get_mut(&node).and_then(|peer| peer.inbound.take_if(|_| inbound));
+        self.outbox.actions.extend(from.map(|(link, _)| Action::Close(link)));
+        if outbound {
+            self.drop_link(node, now);
+        }
+    }
+
+    pub(super) fn send(&mut self, link: LinkId, body: Body) {
+        self.outbox.send(link, Message { sender: self.myself.id, body });
+    }
+
+    /// Sends a message to a member, unless the link to it is down.
+    pub(super) fn tell(&mut self, node: NodeId, body: Body) {
+        if let Some(&Peer { link: Link::Open { id, .. }, .. }) = self.peers.get(&node) {
+            self.send(id, body);
+        }
+    }
+
     pub(super) fn tend_links(&mut self, now: Instant) {
         let limit = (self.settings.node_timeout / 2).max(MIN_PATIENCE);
-        for (&id, peer) in &mut self.peers {
-            if let Some(awaited) = peer.awaited_since {
-                peer.link.close_if_stuck(&mut self.outbox, awaited, limit, now);
-            }
-            peer.link.open_if_due(&mut self.outbox, id, peer.member.address, now);
-        }
+        self.peers.values_mut().for_each(|peer| peer.tend_link(&mut self.outbox, limit, now));
         for (&id, meeting) in &mut self.meetings {
             meeting.link.close_if_stuck(&mut self.outbox, meeting.started, limit, now);
-            meeting.link.open_if_due(&mut self.outbox, id, meeting.address, now);
+            if meeting.link.is_due(now) {
+                let (host, port) =
+                    (meeting.address.host_text().to_string(), meeting.address.bus_port);
+                meeting.link = Link::open(&mut self.outbox, id, host, port, now);
+            }
         }
     }
 
@@ -110,22 +172,35 @@ impl Cluster {
             self.ping(node, now);
         } else if let Some(meeting) = self.meetings.get_mut(&node) {
             meeting.link = open;
-            self.send_meet(link);
+            self.send_meet(link, now);
         }
     }
 
     pub(super) fn link_closed(&mut self, link: LinkId, now: Instant) {
         if let Some(node) = self.far_end(link) {
             self.drop_link(node, now);
+        } else if let LinkId::Inbound(_) = link {
+            self.publishing.forget_link(link);
+            for peer in self.peers.values_mut() {
+                peer.inbound.take_if(|(held, _)| *held == link);
+            }
         }
     }
 
-    /// Gives up the link to a member or a meeting, and opens another after a pause.
+    /// Gives up the link to a member or a meeting, and opens another after a pause. A member's
+    /// silence counts from this moment.
     pub(super) fn drop_link(&mut self, node: NodeId, now: Instant) {
         if let Some(peer) = self.peers.get_mut(&node) {
+            let was_proven = peer.proven_link().is_some();
             let pause = if peer.suspected { SUSPECT_RETRY } else { TICK / 2 };
             peer.link.close(&mut self.outbox, now + pause);
             peer.awaited_since.get_or_insert(now);
+            if was_proven && self.myself.primary == Some(node) {
+                // Their offsets will rank them if the primary stays away.
+                let siblings = self.peers.values_mut().filter(|it| it.member.primary == Some(node));
+                siblings.for_each(|sibling| sibling.owe(News::Myself));
+                self.tick_soon(now);
+            }
         } else if let Some(meeting) = self.meetings.get_mut(&node) {
             meeting.link.close(&mut self.outbox, now + TICK / 2);
         }

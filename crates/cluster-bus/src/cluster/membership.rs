@@ -7,23 +7,23 @@
 //! The two nodes of a meeting tell each other and all their peers of every member, so a cluster
 //! forms in a few round trips. A node that learns something from gossip tells a few peers in turn,
 //! which covers meetings that happen at the same time. Routine gossip mends whatever was lost.
+//!
+//! A member that has moved is found by its own pings, by gossip, or under its host name.
 
 use std::mem;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
-use rand::seq::IteratorRandom;
 use tracing::{info, warn};
 
 use super::Cluster;
+use super::heartbeat::address_of;
 use super::link::Link;
 use super::ownership::Ownership;
 use super::peer::{News, Peer};
-use crate::{Address, Epoch, Gossip, Host, MAX_NODES, Member, NodeId, ShardId, SlotMap};
+use crate::{Address, Epoch, Heartbeat, Host, MAX_NODES, Member, NodeId, Origin, ShardId};
 
 const MIN_MEETING_TIME: Duration = Duration::from_secs(1);
-/// How many peers a node tells when gossip has brought it a new member.
-const FAN_OUT: usize = 3;
 
 /// An address at which a node is being asked to join.
 #[derive(Debug)]
@@ -60,21 +60,23 @@ impl Cluster {
         let members = mem::take(&mut self.peers).into_values().map(|peer| peer.link);
         let meetings = mem::take(&mut self.meetings).into_values().map(|meeting| meeting.link);
         members.chain(meetings).for_each(|mut link| link.close(&mut self.outbox, now));
+        (self.troubled, self.bans, self.moves) = Default::default();
+        // Whoever still lists this node must not take it for a primary of its old shard.
+        self.myself.shard = ShardId::random(&mut self.rng);
+        self.change_role(None, now);
         if is_hard {
-            self.myself = Member {
-                shard: ShardId::random(&mut self.rng),
-                ..Member::new(NodeId::random(&mut self.rng), self.myself.address)
-            };
+            (self.myself.id, self.myself.config_epoch) =
+                (NodeId::random(&mut self.rng), Epoch::ZERO);
             (self.current_epoch, self.last_vote_epoch) = (Epoch::ZERO, Epoch::ZERO);
             info!("Node hard reset, now I'm {}", self.myself.id);
         }
-        self.ownership = Ownership::new(self.myself.id, SlotMap::default());
+        self.ownership = Ownership::new(self.myself.id, &Default::default(), &Default::default());
         self.mark_unsaved();
         self.update_state();
     }
 
     /// Members and meetings, this node included.
-    pub(super) fn known_nodes(&self) -> usize {
+    pub fn known_nodes(&self) -> usize {
         1 + self.peers.len() + self.meetings.len()
     }
 
@@ -89,35 +91,22 @@ impl Cluster {
     }
 
     /// Makes the other node of a meeting a member.
-    pub(super) fn admit(&mut self, id: NodeId, address: Address, now: Instant) {
-        if self.add_member(id, address, now) {
+    pub(super) fn admit(&mut self, id: NodeId, origin: Origin, said: &Heartbeat, now: Instant) {
+        self.hear_bans(&said.bans, now);
+        self.bans.set(id, false, now);
+        if self.add_member(id, address_of(said, origin), now) {
+            // It cannot know of anything that this node has missed, so it counts at once.
+            self.peers.entry(id).and_modify(|peer| peer.last_pong = Some(now));
             self.tell_everyone(News::Members, now);
         } else {
-            self.follow(id, address, false, now);
+            self.follow(id, address_of(said, origin), false, now);
         }
     }
 
-    pub(super) fn hear_gossip(&mut self, gossip: Vec<Gossip>, now: Instant) {
-        let mut learned = false;
-        for Gossip { id, address, suspected } in gossip {
-            match self.peers.get(&id).map(|peer| &peer.member.address) {
-                None => learned |= self.add_member(id, address, now),
-                // Hearsay counts only against an address that has stopped working.
-                Some(held) if !suspected && (held.host.is_none() || self.peers[&id].suspected) => {
-                    self.relocate(id, address, now);
-                }
-                Some(_) => {}
-            }
-        }
-        if learned {
-            for peer in self.peers.values_mut().sample(&mut self.rng, FAN_OUT) {
-                peer.owe(News::Members);
-            }
-        }
-    }
-
-    fn add_member(&mut self, id: NodeId, address: Address, now: Instant) -> bool {
-        let added = self.member(id).is_none() && 1 + self.peers.len() < MAX_NODES;
+    pub(super) fn add_member(&mut self, id: NodeId, address: Address, now: Instant) -> bool {
+        let added = self.member(id).is_none()
+            && !self.bans.contains(id)
+            && 1 + self.peers.len() < MAX_NODES;
         if added {
             info!("Node {id} at {address} joined the cluster");
             self.peers.insert(id, Peer::new(Member::new(id, address), now));
@@ -137,9 +126,10 @@ impl Cluster {
         now: Instant,
     ) {
         let Some(peer) = self.peers.get_mut(&id) else { return };
+        let is_proven = peer.proven_link().is_some();
         match &mut peer.link {
             // A host with several addresses may send from one and be reached at another.
-            Link::Open { .. } if !announced && !peer.suspected => {
+            Link::Open { .. } if is_proven && !announced && !peer.suspected => {
                 address.host = peer.member.address.host
             }
             Link::Down { retry_at } => {
@@ -151,15 +141,29 @@ impl Cluster {
         self.relocate(id, address, now);
     }
 
-    fn relocate(&mut self, id: NodeId, address: Address, now: Instant) {
+    /// Takes in that a member has answered on this node's link, which stays open.
+    pub(super) fn confirm_address(&mut self, id: NodeId, origin: Origin, said: &Heartbeat) {
+        let Some(peer) = self.peers.get_mut(&id) else { return };
+        if peer.is_dialled_by_name() && peer.member.address != address_of(said, origin) {
+            peer.member.address = address_of(said, origin);
+            info!("Address updated for node {}, now {}", peer.member, peer.member.address);
+            self.revision += 1;
+        }
+        peer.dials = 0;
+    }
+
+    pub(super) fn relocate(&mut self, id: NodeId, address: Address, now: Instant) {
         let Some(peer) = self.peers.get_mut(&id).filter(|peer| peer.member.address != address)
         else {
             return;
         };
-        info!("Address updated for node {id}, now {address}");
-        peer.member.address = address;
-        peer.link.close(&mut self.outbox, now);
-        peer.awaited_since.get_or_insert(now);
+        info!("Address updated for node {}, now {address}", peer.member);
+        let old = mem::replace(&mut peer.member.address, address);
+        if (old.host, old.bus_port) != (address.host, address.bus_port) {
+            peer.link.close(&mut self.outbox, now);
+            peer.dials = 0;
+            peer.awaited_since.get_or_insert(now);
+        }
         self.mark_unsaved();
         self.tick_soon(now);
     }
@@ -177,7 +181,8 @@ impl Cluster {
         let old = self.myself.address;
         let host = self.settings.address.host.or(self.observed_ip.map(Host::Ip)).or(old.host);
         self.myself.address = Address { host, ..self.settings.address };
-        if self.myself.address != old {
+        if self.myself.address != old || self.myself.names != self.settings.names {
+            self.myself.names = self.settings.names.clone();
             self.mark_unsaved();
         }
         if host != old.host {

@@ -1,35 +1,61 @@
 //! One node's view of the cluster, as a state machine without I/O.
 //!
-//! Its driver calls [`Cluster::handle_event`] for what the network brings and
-//! [`Cluster::handle_timeout`] when [`Cluster::poll_timeout`] has come, and after any call carries
-//! out [`Cluster::poll_batch`]. The same seed and the same calls give the same batches.
+//! Its driver calls [`Cluster::handle_event`] for what the network brings,
+//! [`Cluster::handle_dataset`] for how the data stands, and [`Cluster::handle_timeout`] when
+//! [`Cluster::poll_timeout`] has come, and after any call carries out [`Cluster::poll_batch`]. The
+//! same seed and the same calls give the same batches.
 
+mod assignment;
+mod bans;
+mod claims;
+mod dataset;
+mod election;
+mod failure;
+mod gossip;
 mod health;
 mod heartbeat;
 mod link;
+mod manual_failover;
 mod membership;
 mod ownership;
 mod peer;
+mod publishing;
 mod report;
+mod roles;
+mod spares;
+mod voting;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
-use rand::SeedableRng;
 use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+use redoubt_protocol::Slot;
 
+pub use assignment::{EpochError, SlotError};
+use bans::Bans;
+use dataset::Data;
+pub use dataset::Dataset;
+use election::Election;
 pub use health::Summary;
-pub use heartbeat::MessageCounts;
+pub use link::MessageCounts;
 use link::Outbox;
+pub use manual_failover::FailoverMode;
+use manual_failover::{ManualFailover, WritePause};
 use membership::Meeting;
 pub use membership::TooManyNodes;
 use ownership::Ownership;
-pub use ownership::{EpochError, SlotError};
 use peer::{News, Peer};
+use publishing::Publishing;
+pub use report::LinkReport;
+pub use roles::Objection;
 
-use crate::{Action, Address, Batch, Epoch, Event, Member, NodeId, ShardId, Snapshot, Stored};
+use crate::{
+    Action, Address, Batch, Body, Epoch, Event, LinkId, Member, Message, Move, Names, NodeId,
+    Origin, ShardId, Snapshot, Stamp, Stored,
+};
 
 /// The longest pause between two looks at the peers.
 const TICK: Duration = Duration::from_millis(100);
@@ -37,14 +63,30 @@ const TICK: Duration = Duration::from_millis(100);
 const NEWS_DELAY: Duration = Duration::from_millis(5);
 
 /// What an operator has configured.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, PartialEq)]
 pub struct Settings {
     /// The ports that others are told. Without a host, the node learns its own.
     pub address: Address,
+    /// The names that others are told.
+    pub names: Names,
     /// How long a node may be silent before it is suspected.
     pub node_timeout: Duration,
-    /// Whether one slot without an owner takes the whole cluster down.
+    /// How long a node may be silent before it is pinged, if not half the node timeout.
+    pub ping_interval: Option<Duration>,
+    /// Whether one slot without a working owner takes the whole cluster down.
     pub require_full_coverage: bool,
+    /// Whether this node, as a replica, takes over only when it is told to.
+    pub no_failover: bool,
+    /// The age of its data beyond which it does not take over unasked.
+    pub max_data_age: Option<Duration>,
+    /// Whether it moves to a primary that has no replica, or that has taken its shard's last slot.
+    pub allow_migration: bool,
+    /// How many working replicas it must leave behind when it moves.
+    pub migration_barrier: usize,
+    /// Whether this node, as a primary that has restarted empty, gives way to a replica with data.
+    pub yields_when_empty: bool,
+    /// How many bytes of publications may wait for one peer.
+    pub publish_queue_limit: Option<usize>,
 }
 
 /// One node's view of the cluster.
@@ -55,17 +97,32 @@ pub struct Cluster {
     /// The address at which others have reached this node since it started.
     observed_ip: Option<IpAddr>,
     peers: BTreeMap<NodeId, Peer>,
+    /// The peers that are suspected or have failed.
+    troubled: BTreeSet<NodeId>,
     /// Keyed by placeholder IDs.
     meetings: BTreeMap<NodeId, Meeting>,
+    bans: Bans,
     ownership: Ownership,
+    /// The slots that are going key by key.
+    moves: BTreeMap<Slot, Move>,
     current_epoch: Epoch,
     last_vote_epoch: Epoch,
+    data: Data,
+    election: Option<Election>,
+    manual_failover: Option<ManualFailover>,
+    write_pause: Option<WritePause>,
+    /// A primary without a replica, and since when this node has been the one to go there.
+    orphan: Option<(NodeId, Instant)>,
+    publishing: Publishing,
     up: bool,
+    /// Whether `up` has to be worked out again.
+    is_state_stale: bool,
     /// Counts the changes to what is stored.
     revision: u64,
     batched_revision: u64,
+    stamp: Stamp,
     next_tick: Instant,
-    next_routine_ping: Instant,
+    next_routine: Instant,
     outbox: Outbox,
     received: MessageCounts,
     rng: StdRng,
@@ -82,26 +139,49 @@ impl Cluster {
             },
             others: Vec::new(),
             slots: Default::default(),
+            unclaimed: Default::default(),
+            moves: BTreeMap::new(),
             current_epoch: Epoch::ZERO,
             last_vote_epoch: Epoch::ZERO,
         });
-        let peer = |member: Member| (member.id, Peer::new(member, now));
+        let primaries: BTreeSet<_> =
+            stored.others.iter().chain([&stored.myself]).filter_map(|it| it.primary).collect();
+        let peer = |mut member: Member| {
+            // Redis writes a replica's line with the epoch of its primary.
+            if member.primary.is_some() {
+                member.config_epoch = Epoch::ZERO;
+            }
+            let wants_replicas = primaries.contains(&member.id);
+            (member.id, Peer { wants_replicas, ..Peer::new(member, now) })
+        };
+        let id = stored.myself.id;
         let mut cluster = Self {
-            settings,
             myself: stored.myself,
             observed_ip: None,
             peers: stored.others.into_iter().map(peer).collect(),
+            troubled: BTreeSet::new(),
             meetings: BTreeMap::new(),
-            ownership: Ownership::new(stored.myself.id, stored.slots),
+            bans: Bans::default(),
+            ownership: Ownership::new(id, &stored.slots, &stored.unclaimed),
+            moves: stored.moves,
             current_epoch: stored.current_epoch,
             last_vote_epoch: stored.last_vote_epoch,
+            data: Data::new(settings.yields_when_empty && primaries.contains(&id)),
+            election: None,
+            manual_failover: None,
+            write_pause: None,
+            orphan: None,
+            publishing: Publishing::default(),
             up: false,
+            is_state_stale: true,
             revision: 1,
             batched_revision: 0,
+            stamp: Stamp { run: rng.random(), serial: 0 },
             next_tick: now,
-            next_routine_ping: now,
+            next_routine: now,
             outbox: Outbox::default(),
             received: MessageCounts::default(),
+            settings,
             rng,
         };
         cluster.refresh_own_address();
@@ -111,7 +191,8 @@ impl Cluster {
 
     /// Takes on changed settings.
     pub fn configure(&mut self, settings: Settings, now: Instant) {
-        if mem::replace(&mut self.settings, settings) != settings {
+        if self.settings != settings {
+            self.settings = settings;
             self.refresh_own_address();
             self.update_state();
             self.tell_everyone(News::Myself, now);
@@ -130,14 +211,23 @@ impl Cluster {
     /// Does what is due. Events that are already waiting should be handled first, so that a pause
     /// of this node is not taken for the silence of others.
     pub fn handle_timeout(&mut self, now: Instant) {
-        if now < self.next_tick {
-            return;
-        }
+        let Some(delay) = now.checked_duration_since(self.next_tick) else { return };
         self.next_tick = now + (self.settings.node_timeout / 10).clamp(NEWS_DELAY, TICK);
+        self.excuse_own_pause(delay, now);
         self.expire_meetings(now);
         self.tend_links(now);
+        self.judge_peers(now);
+        self.advance_comeback();
+        self.advance_manual_failover(now);
+        self.advance_election(now);
+        if now >= self.next_routine {
+            self.next_routine = now + heartbeat::ROUTINE_INTERVAL;
+            self.bans.expire(now);
+            self.ping_the_stalest();
+            self.consider_migrating(now);
+        }
+        self.announce_standing(now);
         self.send_due_pings(now);
-        self.suspect_the_silent(now);
     }
 
     /// When [`Self::handle_timeout`] is due.
@@ -145,13 +235,22 @@ impl Cluster {
         self.next_tick
     }
 
+    /// Brings [`Self::is_up`] up to date with the events so far, as [`Self::poll_batch`] does too.
+    pub fn settle(&mut self) {
+        if self.is_state_stale {
+            self.update_state();
+        }
+    }
+
     /// The effects of the calls since the last batch, if they had any.
     pub fn poll_batch(&mut self) -> Option<Batch> {
+        self.settle();
+        self.send_publications();
         let actions = self.outbox.take();
         if mem::replace(&mut self.batched_revision, self.revision) == self.revision {
             return (!actions.is_empty()).then(|| Batch { now: actions, ..Batch::default() });
         }
-        // Every message states epochs and slots, which this node must not forget once it has.
+        // Messages state epochs, votes and slots, which this node must not forget once they have.
         let (after_save, now) =
             actions.into_iter().partition(|action| matches!(action, Action::Send(..)));
         Some(Batch { now, save: Some(self.snapshot()), after_save })
@@ -160,13 +259,26 @@ impl Cluster {
     /// What this node has to remember right now.
     pub fn snapshot(&self) -> Snapshot {
         let stored = Stored {
-            myself: self.myself,
-            others: self.peers.values().map(|peer| peer.member).collect(),
+            myself: self.myself.clone(),
+            others: self.peers.values().map(|peer| peer.member.clone()).collect(),
             slots: self.slots().clone(),
+            unclaimed: self.ownership.unclaimed.clone(),
+            moves: self.moves.clone(),
             current_epoch: self.current_epoch,
             last_vote_epoch: self.last_vote_epoch,
         };
         Snapshot { revision: self.revision, stored }
+    }
+
+    /// Grows with each change to what this node has to remember.
+    pub fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    /// Has the next batch save, even if nothing has changed, and returns the revision that it will have.
+    pub fn request_save(&mut self) -> u64 {
+        self.mark_unsaved();
+        self.revision
     }
 
     /// This node.
@@ -179,6 +291,26 @@ impl Cluster {
         if id == self.myself.id { Some(&self.myself) } else { Some(&self.peers.get(&id)?.member) }
     }
 
+    fn receive(&mut self, link: LinkId, origin: Origin, message: Message, now: Instant) {
+        let Message { sender, body } = message;
+        self.received.count(&body);
+        match body {
+            Body::Meet(said) => self.hear_meet(link, sender, origin, *said, now),
+            Body::Ping(said) => self.hear_ping(link, sender, origin, *said, now),
+            Body::Pong(said) => self.hear_pong(link, sender, origin, *said, now),
+            Body::Publish(pieces) => self.hear_pieces(link, sender, pieces),
+            Body::Delivered => self.hear_delivered(link),
+            _ if !self.peers.contains_key(&sender) => {}
+            Body::Fail(node) => self.hear_fail(sender, node, now),
+            Body::Update(updates) => updates.into_iter().for_each(|it| self.hear_update(it, now)),
+            Body::VoteRequest(request) => self.hear_vote_request(link, sender, &request, now),
+            Body::Vote(vote) => self.hear_vote(sender, vote, now),
+            Body::Pause(attempt) => self.hear_pause(link, sender, attempt, now),
+            Body::Paused { attempt, offset } => self.hear_paused(sender, attempt, offset, now),
+            Body::StepUp => self.hear_step_up(sender, now),
+        }
+    }
+
     fn mark_unsaved(&mut self) {
         self.revision += 1;
     }
@@ -189,6 +321,10 @@ impl Cluster {
     }
 
     fn tick_soon(&mut self, now: Instant) {
-        self.next_tick = self.next_tick.min(now + NEWS_DELAY);
+        self.tick_at(now + NEWS_DELAY);
+    }
+
+    fn tick_at(&mut self, moment: Instant) {
+        self.next_tick = self.next_tick.min(moment);
     }
 }

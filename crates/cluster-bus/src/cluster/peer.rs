@@ -3,12 +3,13 @@
 use std::time::{Duration, Instant};
 
 use super::link::Link;
-use crate::{Member, SlotSet};
+use super::voting::Pledge;
+use crate::{LinkId, Member, NodeId, Stamp, Standing};
 
 /// What a peer has yet to be told. Each kind includes those before it.
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub(super) enum News {
-    /// This node's slots, epoch or address.
+    /// What every heartbeat says.
     Myself,
     /// Every member that this node knows.
     Members,
@@ -18,13 +19,28 @@ pub(super) enum News {
 pub(super) struct Peer {
     pub member: Member,
     pub link: Link,
-    /// What it last claimed, if it has been heard since this node started.
-    pub claims: Option<SlotSet>,
+    /// How many links to it were begun since it last answered on one.
+    pub dials: u32,
+    /// The link on which it pings this node, and since when.
+    pub inbound: Option<(LinkId, Instant)>,
+    /// The stamp of its latest heartbeat, and what that said, if one has come since this node started.
+    pub stamp: Option<Stamp>,
+    pub standing: Standing,
     pub last_message: Option<Instant>,
     pub last_pong: Option<Instant>,
+    /// When it last answered anybody, as far as gossip tells.
+    pub last_seen: Option<Instant>,
     /// Since when it has owed an answer, to a ping or to an attempt to connect.
     pub awaited_since: Option<Instant>,
     pub suspected: bool,
+    /// Since when a majority has been known to suspect it.
+    pub failed_at: Option<Instant>,
+    /// The primaries that suspect it, and when each last said so.
+    pub reports: Vec<(NodeId, Instant)>,
+    /// This node's last vote for one of its replicas.
+    pub pledge: Option<Box<Pledge>>,
+    /// Whether it is meant to have a replica, so that a spare one moves to it when it has none.
+    pub wants_replicas: bool,
     pub owed: Option<News>,
 }
 
@@ -33,11 +49,19 @@ impl Peer {
         Self {
             member,
             link: Link::Down { retry_at: now },
-            claims: None,
+            dials: 0,
+            inbound: None,
+            stamp: None,
+            standing: Standing::default(),
             last_message: None,
             last_pong: None,
+            last_seen: None,
             awaited_since: Some(now),
             suspected: false,
+            failed_at: None,
+            reports: Vec::new(),
+            pledge: None,
+            wants_replicas: false,
             owed: None,
         }
     }
@@ -46,15 +70,34 @@ impl Peer {
         self.owed = self.owed.max(Some(news));
     }
 
-    /// A node that has not spoken since this one started may hold newer claims, so it does not
+    pub fn has_failed(&self) -> bool {
+        self.failed_at.is_some()
+    }
+
+    pub fn is_troubled(&self) -> bool {
+        self.suspected || self.has_failed()
+    }
+
+    /// A node that has not answered since this one started may know of newer claims, so it does not
     /// count until it has.
     pub fn is_reachable(&self) -> bool {
-        self.last_message.is_some() && !self.suspected
+        self.last_pong.is_some() && !self.is_troubled()
     }
 
     /// When it will be suspected unless it speaks first.
     pub fn suspect_at(&self, node_timeout: Duration) -> Option<Instant> {
         let since = self.awaited_since.filter(|_| !self.suspected)?;
         self.last_message.map_or(since, |heard| heard.max(since)).checked_add(node_timeout)
+    }
+
+    /// Its link, if it has itself answered on that.
+    pub fn proven_link(&self) -> Option<LinkId> {
+        self.link.id().filter(|_| self.dials == 0)
+    }
+
+    /// Attempts take turns between the address and the host name, since either may be out of date.
+    pub fn is_dialled_by_name(&self) -> bool {
+        let is_its_turn = self.dials.is_multiple_of(2) || self.member.address.host.is_none();
+        self.dials > 0 && is_its_turn && !self.member.names.hostname().is_empty()
     }
 }

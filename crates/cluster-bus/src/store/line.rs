@@ -1,10 +1,11 @@
 //! The line that describes a node, in `nodes.conf` and in the reply to `CLUSTER NODES`.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use redoubt_protocol::Slot;
 
-use crate::{Address, Epoch, Member, NodeId, ShardId, SlotRange, SlotSet};
+use crate::{Address, Epoch, Member, Move, Names, NodeId, ShardId, SlotRange, SlotSet};
 
 /// How the node that wrote a line sees the node that it describes.
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
@@ -17,6 +18,8 @@ pub struct Flags {
     pub failed: bool,
     /// It has not answered a meeting yet, so its ID is a placeholder.
     pub handshake: bool,
+    /// It takes over from its primary only when it is told to.
+    pub no_failover: bool,
 }
 
 /// One node as another sees it.
@@ -34,8 +37,8 @@ pub struct NodeLine {
     pub connected: bool,
     /// What it owns.
     pub slots: SlotSet,
-    /// The slots that it is importing or migrating key by key. They are read, never written.
-    pub moving: Vec<Slot>,
+    /// The slots that it is importing or migrating key by key.
+    pub moving: BTreeMap<Slot, Move>,
 }
 
 impl NodeLine {
@@ -55,17 +58,29 @@ impl NodeLine {
         let primary = (primary != "-").then(|| field(primary, "node ID", NodeId::parse));
         let primary = primary.transpose()?;
         let (address, extras) = location.split_once(',').unwrap_or((location, ""));
-        let shard = match extras.split(',').find_map(|extra| extra.strip_prefix("shard-id=")) {
+        let (hostname, extras) = extras.split_once(',').unwrap_or((extras, ""));
+        let extra = |name| extras.split(',').find_map(|extra| extra.strip_prefix(name));
+        let shard = match extra("shard-id=") {
             Some(shard) => field(shard, "shard ID", ShardId::parse)?,
             None => ShardId::standing_in_for(primary.unwrap_or(id)),
         };
-        let address = field(address, "address", Address::parse)?;
+        let mut address = field(address, "address", Address::parse)?;
+        // Whichever port is named apart, the one in the address is the other.
+        let port = |text| field(text, "port", |text| text.parse().ok());
+        if let Some(text) = extra("tcp-port=") {
+            (address.port, address.tls_port) = (port(text)?, address.port);
+        }
+        if let Some(text) = extra("tls-port=") {
+            address.tls_port = port(text)?;
+        }
+        // A node says its names in each heartbeat, so nothing is lost with an unfit one.
+        let names = Names::new(hostname, extra("nodename=").unwrap_or("")).unwrap_or_default();
         let config_epoch = field(epoch, "epoch", Epoch::parse)?;
         let (moving, owned): (Vec<&str>, _) = slots.iter().partition(|text| text.starts_with('['));
         let owned = owned.into_iter().map(|text| field(text, "slot range", SlotRange::parse));
-        let moving = moving.into_iter().map(|text| field(text, "slot move", parse_moving_slot));
+        let moving = moving.into_iter().map(|text| field(text, "slot move", parse_move));
         Ok(Self {
-            member: Member { id, shard, address, primary, config_epoch },
+            member: Member { id, shard, address, names, primary, config_epoch },
             flags: parse_flags(flags)?,
             ping_sent: field(ping, "time", |text| text.parse().ok())?,
             pong_received: field(pong, "time", |text| text.parse().ok())?,
@@ -89,8 +104,14 @@ fn invalid(text: &str, what: &str) -> String {
 }
 
 /// Reads `[slot->-target]` or `[slot-<-source]`.
-fn parse_moving_slot(text: &str) -> Option<Slot> {
-    Slot::new(text.strip_prefix('[')?.split_once('-')?.0.parse().ok()?)
+fn parse_move(text: &str) -> Option<(Slot, Move)> {
+    let (slot, rest) = text.strip_prefix('[')?.strip_suffix(']')?.split_once('-')?;
+    let way = match rest.split_once('-')? {
+        (">", target) => Move::To(NodeId::parse(target)?),
+        ("<", source) => Move::From(NodeId::parse(source)?),
+        _ => return None,
+    };
+    Some((Slot::new(slot.parse().ok()?)?, way))
 }
 
 fn parse_flags(text: &str) -> Result<Flags, String> {
@@ -101,8 +122,9 @@ fn parse_flags(text: &str) -> Result<Flags, String> {
             "fail?" => flags.suspected = true,
             "fail" => flags.failed = true,
             "handshake" => flags.handshake = true,
+            "nofailover" => flags.no_failover = true,
             // The other fields tell the role and the address.
-            "master" | "slave" | "noaddr" | "nofailover" | "noflags" => {}
+            "master" | "slave" | "noaddr" | "noflags" => {}
             _ => return Err(invalid(flag, "flag")),
         }
     }
@@ -114,8 +136,15 @@ impl fmt::Display for NodeLine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { member, flags, .. } = self;
         write!(f, "{} {}", member.id, member.address)?;
+        let (hostname, nodename) = (member.names.hostname(), member.names.nodename());
+        if f.alternate() || !hostname.is_empty() {
+            write!(f, ",{hostname}")?;
+        }
         if f.alternate() {
-            write!(f, ",,tls-port=0,shard-id={}", member.shard)?;
+            if !nodename.is_empty() {
+                write!(f, ",nodename={nodename}")?;
+            }
+            write!(f, ",tls-port={},shard-id={}", member.address.tls_port, member.shard)?;
         }
         let names = [
             (flags.myself, "myself"),
@@ -125,6 +154,7 @@ impl fmt::Display for NodeLine {
             (flags.failed, "fail"),
             (flags.handshake, "handshake"),
             (member.address.host.is_none() && !flags.myself, "noaddr"),
+            (flags.no_failover, "nofailover"),
         ];
         let names: Vec<_> = names.iter().filter(|(set, _)| *set).map(|(_, name)| *name).collect();
         write!(f, " {} ", names.join(","))?;
@@ -134,6 +164,10 @@ impl fmt::Display for NodeLine {
         }
         let link = if self.connected { "connected" } else { "disconnected" };
         write!(f, " {} {} {} {link}", self.ping_sent, self.pong_received, member.config_epoch)?;
-        self.slots.ranges().iter().try_for_each(|range| write!(f, " {range}"))
+        self.slots.ranges().iter().try_for_each(|range| write!(f, " {range}"))?;
+        self.moving.iter().try_for_each(|(slot, way)| match way {
+            Move::To(target) => write!(f, " [{slot}->-{target}]"),
+            Move::From(source) => write!(f, " [{slot}-<-{source}]"),
+        })
     }
 }

@@ -3,16 +3,18 @@
 pub(crate) mod file;
 mod line;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+
+use redoubt_protocol::Slot;
 
 pub use file::{FileError, NodesFile};
 pub use line::{Flags, NodeLine};
 
-use crate::{Address, Epoch, MAX_NODES, NodeId, ShardId, SlotMap};
+use crate::{Address, Epoch, MAX_NODES, Names, NodeId, ShardId, SlotMap, SlotRange, SlotSet};
 
 /// The lasting facts about one node.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, PartialEq)]
 pub struct Member {
     /// Its name.
     pub id: NodeId,
@@ -20,6 +22,8 @@ pub struct Member {
     pub shard: ShardId,
     /// Where it is.
     pub address: Address,
+    /// What it calls itself.
+    pub names: Names,
     /// The node that it replicates, if it is a replica.
     pub primary: Option<NodeId>,
     /// The epoch of its claim to its slots.
@@ -30,7 +34,41 @@ impl Member {
     /// A node of which no more is known than this.
     pub(crate) fn new(id: NodeId, address: Address) -> Self {
         let shard = ShardId::standing_in_for(id);
-        Self { id, shard, address, primary: None, config_epoch: Epoch::ZERO }
+        Self {
+            id,
+            shard,
+            address,
+            names: Names::default(),
+            primary: None,
+            config_epoch: Epoch::ZERO,
+        }
+    }
+}
+
+/// The ID, and the name for logs if there is one.
+impl fmt::Display for Member {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.names.nodename() {
+            "" => self.id.fmt(f),
+            name => write!(f, "{} ({name})", self.id),
+        }
+    }
+}
+
+/// The way that a slot is going, key by key.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Move {
+    /// It is migrating to this node.
+    To(NodeId),
+    /// It is being imported from this node.
+    From(NodeId),
+}
+
+impl Move {
+    /// The node at the other end.
+    pub fn partner(self) -> NodeId {
+        let (Self::To(partner) | Self::From(partner)) = self;
+        partner
     }
 }
 
@@ -40,6 +78,9 @@ pub struct Stored {
     pub(crate) myself: Member,
     pub(crate) others: Vec<Member>,
     pub(crate) slots: SlotMap,
+    /// The slots whose owners have stopped claiming them.
+    pub(crate) unclaimed: SlotSet,
+    pub(crate) moves: BTreeMap<Slot, Move>,
     pub(crate) current_epoch: Epoch,
     pub(crate) last_vote_epoch: Epoch,
 }
@@ -72,13 +113,20 @@ impl fmt::Display for Stored {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut slots = self.slots.by_owner();
         for member in std::iter::once(&self.myself).chain(&self.others) {
-            let mut line = NodeLine::new(*member, slots.remove(&member.id).unwrap_or_default());
-            line.flags.myself = member.id == self.myself.id;
-            line.connected = line.flags.myself;
+            let slots = slots.remove(&member.id).unwrap_or_default();
+            let mut line = NodeLine::new(member.clone(), slots);
+            if member.id == self.myself.id {
+                (line.flags.myself, line.connected, line.moving) = (true, true, self.moves.clone());
+            }
             writeln!(f, "{line:#}")?;
         }
         let (current, vote) = (self.current_epoch, self.last_vote_epoch);
-        writeln!(f, "vars currentEpoch {current} lastVoteEpoch {vote}")
+        write!(f, "vars currentEpoch {current} lastVoteEpoch {vote}")?;
+        // Redis skips a variable that it does not know.
+        if !self.unclaimed.is_empty() {
+            write!(f, " unclaimed {}", self.unclaimed.to_string().replace(' ', ","))?;
+        }
+        writeln!(f)
     }
 }
 
@@ -88,6 +136,8 @@ struct Reader {
     others: Vec<Member>,
     seen: BTreeSet<NodeId>,
     slots: SlotMap,
+    unclaimed: SlotSet,
+    moves: BTreeMap<Slot, Move>,
     /// The current epoch and that of the last vote.
     epochs: Option<(Epoch, Epoch)>,
 }
@@ -105,10 +155,9 @@ impl Reader {
         if self.seen.len() > MAX_NODES {
             return Err(format!("a cluster has at most {MAX_NODES} nodes"));
         }
-        if let Some(slot) = moving.first() {
-            return Err(format!(
-                "slot {slot} is being moved; finish that on the server that wrote this file"
-            ));
+        let id = member.id;
+        if member.primary == Some(id) {
+            return Err(format!("node {id} is its own primary"));
         }
         if let Some((range, owner)) =
             slots.ranges().iter().find_map(|&r| self.slots.within(r).next())
@@ -116,9 +165,7 @@ impl Reader {
             return Err(format!("slot {} already belongs to node {owner}", range.first()));
         }
         if flags.myself {
-            if member.primary.is_some() {
-                return Err("this node is a replica, and cluster replicas are not supported".into());
-            }
+            self.moves = moving;
             if self.myself.replace(member).is_some() {
                 return Err("a second node is flagged as myself".into());
             }
@@ -127,7 +174,7 @@ impl Reader {
         } else {
             self.others.push(member);
         }
-        self.slots.assign(&slots, Some(member.id));
+        self.slots.assign(&slots, Some(id));
         Ok(())
     }
 
@@ -141,6 +188,12 @@ impl Reader {
             let variable = match name {
                 "currentEpoch" => &mut current,
                 "lastVoteEpoch" => &mut vote,
+                "unclaimed" => {
+                    let ranges = value.unwrap_or_default().split(',').map(SlotRange::parse);
+                    self.unclaimed =
+                        ranges.collect::<Option<_>>().ok_or("unclaimed is not a list of slots")?;
+                    continue;
+                }
                 _ => continue,
             };
             let epoch = value.and_then(Epoch::parse);
@@ -150,17 +203,24 @@ impl Reader {
         Ok(())
     }
 
-    fn finish(self) -> Result<Stored, &'static str> {
+    fn finish(mut self) -> Result<Stored, &'static str> {
         // Every server writes this line last, so without it nodes or slots may be missing too.
         let (current, last_vote_epoch) =
             self.epochs.ok_or("the file ends without its vars line, so it was cut short")?;
         let myself = self.myself.ok_or("no node is flagged as myself")?;
+        let is_listed = |id| self.others.iter().any(|member| member.id == id);
+        if myself.primary.is_some_and(|primary| !is_listed(primary)) {
+            return Err("this node's primary is not listed");
+        }
+        self.moves.retain(|_, way| myself.primary.is_none() && is_listed(way.partner()));
         let claimed = self.others.iter().chain([&myself]).map(|member| member.config_epoch);
         let current_epoch = claimed.fold(current, Epoch::max);
         Ok(Stored {
             myself,
             others: self.others,
             slots: self.slots,
+            unclaimed: self.unclaimed,
+            moves: self.moves,
             current_epoch,
             last_vote_epoch,
         })
@@ -196,7 +256,7 @@ mod tests {
              <a> :0@0 myself,master - 0 0 1 connected 0-99\r\n\
              vars currentEpoch 3 lastVoteEpoch 2\r\n",
             "<a> :0@0,,tls-port=0,shard-id=<a> myself,master - 0 0 1 connected 0-99\n\
-             <b> ::1:7001@17001,,tls-port=0,shard-id=<b> master - 0 0 5 disconnected 100 102-16383\n\
+             <b> ::1:7001@17001,host-b,tls-port=0,shard-id=<b> master - 0 0 5 disconnected 100 102-16383\n\
              <c> 10.0.0.3:7002@17002,,tls-port=0,shard-id=<b> slave <b> 0 0 5 disconnected\n\
              vars currentEpoch 5 lastVoteEpoch 2\n",
         );
@@ -209,6 +269,31 @@ mod tests {
              <b> :0@0,,tls-port=0,shard-id=<d> master,noaddr - 0 0 2 disconnected\n{VARS}"
         );
         check(&text, &text);
+    }
+
+    #[test]
+    fn replicas_moves_and_names_are_written_back_as_they_were() {
+        let other = "<b> ::1:1@2,db-1.local,nodename=left,tls-port=3,shard-id=<d> master - 0 0 2 \
+                     disconnected 8-20";
+        for myself in
+            ["slave <b> 0 0 1 connected", "master - 0 0 1 connected 7 [7->-<b>] [8-<-<b>]"]
+        {
+            let text = format!(
+                "<a> :1@2,,tls-port=0,shard-id=<d> myself,{myself}\n{other}\n\
+                 vars currentEpoch 3 lastVoteEpoch 2 unclaimed 9,11-12\n"
+            );
+            check(&text, &text);
+        }
+    }
+
+    #[test]
+    fn the_address_of_a_tls_cluster_holds_the_tls_port() {
+        check(
+            &format!("<a> :6380@16380,,tcp-port=6379 myself,master - 0 0 1 connected\n{VARS}"),
+            &format!(
+                "<a> :6379@16380,,tls-port=6380,shard-id=<a> myself,master - 0 0 1 connected\n{VARS}"
+            ),
+        );
     }
 
     #[test]
@@ -229,10 +314,11 @@ mod tests {
             ("<b> :1@2 master - 0 0 1 conn", "\"conn\" is not a valid link state"),
             ("<b> :1@2 master - 0 0 1 connected 16384", "\"16384\" is not a valid slot range"),
             ("<b> :1@2 master - 0 0 1 connected 9-10", "slot 9 already belongs to node <a>"),
-            ("<b> :1@2 master - 0 0 1 connected [5->-<a>]", "slot 5 is being moved"),
+            ("<b> :1@2 master - 0 0 1 connected [5->-a]", "\"[5->-a]\" is not a valid slot move"),
             ("<a> :1@2 master - 0 0 1 connected", "node <a> is listed twice"),
             ("<b> :1@2 myself,master - 0 0 1 connected", "a second node is flagged as myself"),
-            ("<b> :1@2 myself,slave <a> 0 0 1 connected", "this node is a replica"),
+            ("<b> :1@2 slave <b> 0 0 1 connected", "node <b> is its own primary"),
+            ("vars unclaimed 1,x", "unclaimed is not a list of slots"),
             ("vars currentEpoch", "currentEpoch is not a valid epoch"),
         ] {
             let damage = Stored::parse(&expand(&format!("{me}{second_line}\n{VARS}"))).unwrap_err();

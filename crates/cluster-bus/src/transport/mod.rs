@@ -16,10 +16,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::{io, thread};
 
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tracing::{info, warn};
 
-use crate::{Action, Batch, Event, Host, NodesFile, Snapshot};
+use crate::{Action, Batch, Event, Host, NodesFile, Saved, Snapshot};
 pub use access::Access;
 use links::Links;
 pub use moves::{MAX_CHUNK_BYTES, Opening, Parcel, Receipt, Receiving, Sending};
@@ -32,6 +32,7 @@ const EVENT_QUEUE: usize = 256;
 pub struct Transport {
     batches: mpsc::Sender<Batch>,
     file: Arc<Mutex<NodesFile>>,
+    saved: watch::Receiver<Saved>,
     links: Arc<Links>,
     runtime: tokio::runtime::Handle,
     moves: Arc<tokio::sync::Mutex<mpsc::Receiver<Receiving>>>,
@@ -54,7 +55,8 @@ impl Transport {
         }
         let links = Arc::new(Links::new(events, access, bound));
         let file = Arc::new(Mutex::new(file));
-        let worker = Worker { links: links.clone(), file: file.clone(), unsaved: None };
+        let (saves, saved) = watch::channel(Saved::default());
+        let worker = Worker { links: links.clone(), file: file.clone(), saves, unsaved: None };
 
         // The runtime is made on its own thread, since the caller's may not be allowed to drop one.
         let (report, started) = std::sync::mpsc::sync_channel(1);
@@ -73,12 +75,20 @@ impl Transport {
             }
         })?;
         let runtime = started.recv().map_err(io::Error::other)??;
-        Ok((Self { batches, file, links, runtime, moves: Arc::new(moves.into()) }, event_queue))
+        Ok((
+            Self { batches, file, saved, links, runtime, moves: Arc::new(moves.into()) },
+            event_queue,
+        ))
     }
 
     /// Waits for room for one batch.
     pub async fn reserve(&self) -> io::Result<mpsc::Permit<'_, Batch>> {
         self.batches.reserve().await.map_err(|_| io::Error::other("the cluster bus has stopped"))
+    }
+
+    /// Tells what comes of the snapshots in the batches.
+    pub fn saved(&self) -> watch::Receiver<Saved> {
+        self.saved.clone()
     }
 
     /// Saves the latest snapshot on the calling thread, for a reply that promises it is on disk.
@@ -118,21 +128,27 @@ impl Transport {
 struct Worker {
     links: Arc<Links>,
     file: Arc<Mutex<NodesFile>>,
+    saves: watch::Sender<Saved>,
     /// What could not be saved. While there is any, the node says nothing.
     unsaved: Option<Snapshot>,
 }
 
 impl Worker {
     async fn run(mut self, mut batches: mpsc::Receiver<Batch>) {
-        while let Some(Batch { now, save, after_save }) = batches.recv().await {
-            now.into_iter().for_each(|action| self.act(action));
-            let was_failing = self.unsaved.is_some();
-            if let Some(snapshot) = save.or(self.unsaved.take()) {
-                self.save(snapshot, was_failing).await;
+        let mut waiting = Vec::new();
+        while batches.recv_many(&mut waiting, BATCH_QUEUE).await > 0 {
+            // One save serves all the batches that have waited, so a slow disk delays by one write.
+            let mut latest = waiting.iter().rev().find_map(|batch| batch.save.clone());
+            for Batch { now, save, after_save } in waiting.drain(..) {
+                now.into_iter().for_each(|action| self.act(action));
+                let was_failing = self.unsaved.is_some();
+                if let Some(snapshot) = save.and_then(|_| latest.take()).or(self.unsaved.take()) {
+                    self.save(snapshot, was_failing).await;
+                }
+                after_save.into_iter().for_each(|action| self.act(action));
+                // Lets the links drain, so that a run of batches cannot fill their queues.
+                tokio::task::yield_now().await;
             }
-            after_save.into_iter().for_each(|action| self.act(action));
-            // Lets the links drain, so that a run of batches cannot fill their queues.
-            tokio::task::yield_now().await;
         }
     }
 
@@ -151,6 +167,8 @@ impl Worker {
             (Ok(()), true) => info!("The cluster configuration can be saved again"),
             _ => {}
         }
+        let failure = result.as_ref().err().map(ToString::to_string);
+        self.saves.send_replace(Saved { revision: snapshot.revision, failure });
         self.unsaved = result.is_err().then_some(snapshot);
     }
 

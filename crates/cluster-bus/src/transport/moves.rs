@@ -94,7 +94,7 @@ async fn send(
     mut parcels: mpsc::Receiver<Parcel>,
     receipts: &mpsc::Sender<Receipt>,
 ) -> Result<(), Failure> {
-    let (_, mut client) = outbound::dial(links, host, port).await?;
+    let (_, mut client) = outbound::dial(links, &host.to_string(), port).await?;
     let (wire, outgoing) = mpsc::channel(1);
     wire.send(encode_opening(opening)).await?;
     let mut incoming = client.r#move(ReceiverStream::new(outgoing)).await?.into_inner();

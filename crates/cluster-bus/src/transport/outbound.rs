@@ -15,7 +15,7 @@ use super::links::Links;
 use super::lock;
 use crate::wire::MAX_MESSAGE_BYTES;
 use crate::wire::proto::bus_client::BusClient;
-use crate::{Event, Host, LinkId, Origin};
+use crate::{Event, LinkId, Origin};
 
 /// How often a connection is probed, so that one to a peer that reads nothing comes to an end.
 const PROBE_INTERVAL: Duration = Duration::from_secs(30);
@@ -23,12 +23,12 @@ const PROBE_INTERVAL: Duration = Duration::from_secs(30);
 pub(super) type Failure = Box<dyn Error + Send + Sync>;
 
 /// Starts to open a link. The state machine closes it if that takes too long.
-pub(super) fn connect(links: &Arc<Links>, id: LinkId, host: Host, port: u16) {
+pub(super) fn connect(links: &Arc<Links>, id: LinkId, host: String, port: u16) {
     let (link, outgoing) = links.register(id);
     let links = links.clone();
     link.spawn(async move {
         let opening = async {
-            let (remote, mut client) = dial(&links, host, port).await?;
+            let (remote, mut client) = dial(&links, &host, port).await?;
             Ok::<_, Failure>((remote, client.exchange(outgoing).await?.into_inner()))
         };
         match opening.await {
@@ -44,12 +44,12 @@ pub(super) fn connect(links: &Arc<Links>, id: LinkId, host: Host, port: u16) {
 /// A new connection to a node that has shown its right to the bus, and that node's address.
 pub(super) async fn dial(
     links: &Links,
-    host: Host,
+    host: &str,
     port: u16,
 ) -> Result<(IpAddr, BusClient<Channel>), Failure> {
     let stream = reach(links, host, port).await?;
     let remote = stream.peer_addr()?;
-    let wire = links.access().call(&host.to_string(), stream).await;
+    let wire = links.access().call(host, stream).await;
     let mut wire = Some(wire.inspect_err(|denial| links.note_denial(remote.ip(), denial))?);
     // A channel would connect again on its own, but a stream that has broken cannot go on.
     let only_once = tower::service_fn(move |_| {
@@ -61,9 +61,9 @@ pub(super) async fn dial(
     Ok((remote.ip(), client.max_decoding_message_size(MAX_MESSAGE_BYTES)))
 }
 
-async fn reach(links: &Links, host: Host, port: u16) -> io::Result<TcpStream> {
+async fn reach(links: &Links, host: &str, port: u16) -> io::Result<TcpStream> {
     let mut failure = io::Error::other("it has no address that is allowed");
-    for address in lookup_host((host.to_string(), port)).await?.filter(|at| links.allows(at.ip())) {
+    for address in lookup_host((host, port)).await?.filter(|at| links.allows(at.ip())) {
         let configured = *lock(&links.source);
         if configured.is_some_and(|source| source.is_ipv4() != address.is_ipv4()) {
             continue;

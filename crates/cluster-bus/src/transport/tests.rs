@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::store::file::tests::snapshot;
 use crate::wire::tests::ping;
-use crate::{Host, LinkId, MAX_NODES, NodeId};
+use crate::{LinkId, MAX_NODES, NodeId};
 
 const LINK: LinkId = LinkId::Outbound(NodeId([9; 20]), 1);
 
@@ -39,7 +39,7 @@ impl End {
     }
 
     fn dial(&self, link: LinkId) -> Action {
-        Action::Connect(link, self.address.ip().into(), self.address.port())
+        Action::Connect(link, self.address.ip().to_string(), self.address.port())
     }
 
     async fn act(&self, action: Action) {
@@ -85,7 +85,7 @@ async fn a_link_leaves_from_the_configured_address() {
 #[tokio::test]
 async fn a_host_name_is_resolved() {
     let (mut near, far) = (End::start(), End::start());
-    near.act(Action::Connect(LINK, Host::parse("localhost").unwrap(), far.address.port())).await;
+    near.act(Action::Connect(LINK, "localhost".into(), far.address.port())).await;
     assert!(matches!(near.next().await, Event::Connected(LINK)));
 }
 

@@ -23,7 +23,7 @@ pub(crate) fn rows() -> Vec<Command> {
         hosted("lastsave", 1).flags(anytime | F::FAST).categories(Categories::ADMIN | Categories::DANGEROUS).tips(&[RANDOM])
             .docs("1.0.0", "", "Tell the Unix time of the last save that succeeded."),
         hosted("shutdown", -1).flags(admin | F::NO_MULTI | F::ALLOW_BUSY)
-            .docs("1.0.0", "[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]", "Save if there are save rules, and stop the server."),
+            .docs("1.0.0", "[NOSAVE | SAVE] [NOW] [FORCE] [FAILOVER] [ABORT]", "Save if there are save rules, and stop the server."),
         hosted("debug", -2).flags(admin)
             .docs("1.0.0", "subcommand [arg [arg ...]]", "Inspect or steer the server, for tests; DEBUG HELP lists how."),
 

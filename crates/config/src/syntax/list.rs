@@ -178,17 +178,18 @@ impl WordList for BufferLimits {
 
 pub(crate) struct Shutdown;
 
-const SHUTDOWN_WORDS: [(&str, ShutdownFlags); 5] = [
+const SHUTDOWN_WORDS: [(&str, ShutdownFlags); 6] = [
     ("default", ShutdownFlags::empty()),
     ("save", ShutdownFlags::SAVE),
     ("nosave", ShutdownFlags::NOSAVE),
     ("now", ShutdownFlags::NOW),
     ("force", ShutdownFlags::FORCE),
+    ("failover", ShutdownFlags::FAILOVER),
 ];
 
 impl WordList for Shutdown {
     type Value = ShutdownFlags;
-    const DESCRIPTION: &str = "`default`, or any of `save` or `nosave`, `now`, `force`";
+    const DESCRIPTION: &str = "`default`, or any of `save` or `nosave`, `now`, `force`, `failover`";
 
     fn apply(value: &mut ShutdownFlags, words: &[&[u8]]) -> Outcome {
         let flag = |word: &&[u8]| {

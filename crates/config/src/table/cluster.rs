@@ -21,31 +21,31 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         /// The bus port at which others reach this node; 0 means the one it listens on.
         cluster_announce_bus_port: u16 = "0", PORT, MUTABLE, EFFECTIVE;
         /// The TLS port at which others reach this node.
-        cluster_announce_tls_port: u16 = "0", PORT, MUTABLE, NO_TLS_CLUSTER;
-        /// The host name that clients are told.
-        cluster_announce_hostname: String = "", Hostname::NameOnly, MUTABLE, NO_HOSTNAMES;
+        cluster_announce_tls_port: u16 = "0", PORT, MUTABLE, EFFECTIVE;
+        /// The host name that clients are told, and under which other nodes look for this one.
+        cluster_announce_hostname: String = "", Hostname::NameOnly, MUTABLE, EFFECTIVE;
         /// A name for this node in the logs of others.
-        cluster_announce_human_nodename: String = "", Text, MUTABLE, NO_HOSTNAMES;
+        cluster_announce_human_nodename: String = "", Text, MUTABLE, EFFECTIVE;
         /// How redirections name a node.
-        cluster_preferred_endpoint_type: EndpointType = "ip", OneOf, MUTABLE, RESTRICTED;
+        cluster_preferred_endpoint_type: EndpointType = "ip", OneOf, MUTABLE, EFFECTIVE;
         /// Answer reads while the cluster is down.
-        cluster_allow_reads_when_down: bool = "no", YesNo, MUTABLE, RESTRICTED;
+        cluster_allow_reads_when_down: bool = "no", YesNo, MUTABLE, EFFECTIVE;
         /// Serve shard channels while the cluster is down.
-        cluster_allow_pubsubshard_when_down: bool = "yes", YesNo, MUTABLE, NoEffect("Shard channels are served only while the cluster is up.");
+        cluster_allow_pubsubshard_when_down: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// Let spare replicas move to primaries that have none.
-        cluster_allow_replica_migration: bool = "yes", YesNo, MUTABLE, NO_REPLICAS;
+        cluster_allow_replica_migration: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// The replicas that a primary keeps when one moves away.
-        cluster_migration_barrier: usize = "1", Int(0, INT), MUTABLE, NO_REPLICAS;
+        cluster_migration_barrier: usize = "1", Int(0, INT), MUTABLE, EFFECTIVE;
         /// Never take over from a failed primary unasked.
         cluster_replica_no_failover | "cluster-slave-no-failover": bool =
-            "no", YesNo, MUTABLE, NO_REPLICAS;
+            "no", YesNo, MUTABLE, EFFECTIVE;
         /// Node timeouts without its primary after which a replica is too stale to take over.
         cluster_replica_validity_factor | "cluster-slave-validity-factor": u64 =
-            "10", Int(0, INT), MUTABLE, NO_REPLICAS;
-        /// The unsent bytes at which a bus link is dropped; 0 is no limit.
-        cluster_link_sendbuf_limit: u64 = "0", Size(0, ULONG), MUTABLE, INTERNAL;
+            "10", Int(0, INT), MUTABLE, EFFECTIVE;
+        /// The bytes of published messages that may wait for one node before they are dropped; 0 means 1 GB.
+        cluster_link_sendbuf_limit: u64 = "0", Size(0, ULONG), MUTABLE, EFFECTIVE;
         /// Milliseconds between pings on the bus, for tests.
-        cluster_ping_interval: u64 = "0", Int(0, LONG), MUTABLE | HIDDEN, INTERNAL;
+        cluster_ping_interval: u64 = "0", Int(0, LONG), MUTABLE | HIDDEN, EFFECTIVE;
     }
 }}}
 

@@ -45,12 +45,9 @@ const BYTEWISE: Support = NoEffect("Text is always compared byte by byte.");
 const NO_DEFRAG: Support = NoEffect("Memory is not defragmented.");
 const NO_DH: Support = NoEffect("TLS keys are always exchanged on elliptic curves.");
 const NO_FORK: Support = NoEffect("The server never forks to save.");
-const NO_HOSTNAMES: Support = NoEffect("Cluster nodes are known by address and ID.");
 const NO_LIST_LZF: Support = NoEffect("Lists are not compressed in memory.");
 const NO_MODULES: Support = NoEffect("Modules cannot be loaded.");
-const NO_REPLICAS: Support = NoEffect("Cluster nodes have no replicas.");
 const NO_THREADS: Support = NoEffect("One thread serves all clients, and no thread is pinned.");
-const NO_TLS_CLUSTER: Support = NoEffect("`tls-cluster` cannot be switched on.");
 
 /// Directives of one argument that a file may hold, and that are dropped: those that Redis has
 /// retired, and the tuning that Valkey's stock file adds.

@@ -1,34 +1,39 @@
-//! The CLUSTER subcommands that change the cluster. Slots and epochs are on disk before the reply.
+//! The CLUSTER subcommands that change members, slots and epochs. Slots and epochs are on disk before the reply.
 
 use std::net::IpAddr;
 use std::time::Instant;
 
-use redoubt_cluster_bus::{Address, BUS_PORT_OFFSET, Cluster, Epoch, SlotError, SlotRange};
+use redoubt_cluster_bus::{Address, BUS_PORT_OFFSET, Cluster, Epoch, Move, SlotError, SlotRange};
 use redoubt_commands::{Args, Error, Outcome};
 use redoubt_datastructures::number::parse_i64;
 use redoubt_protocol::Slot;
 
 use super::slot_keys::slot_numbered;
-use super::{DB, enabled};
+use super::{DB, enabled, node_named};
 use crate::clients::Handle;
 use crate::hosted::Bindings;
 use crate::server::Server;
 
 pub(super) const BINDINGS: Bindings = &[
     ("cluster|meet", meet),
-    ("cluster|addslots", |server, _, args| change_slots(server, singles(args), Cluster::add_slots)),
-    ("cluster|delslots", |server, _, args| {
-        change_slots(server, singles(args), Cluster::delete_slots)
+    ("cluster|forget", forget),
+    ("cluster|addslots", |server, client, args| {
+        change_slots(server, client, singles(args), Cluster::add_slots)
     }),
-    ("cluster|addslotsrange", |server, _, args| {
-        change_slots(server, ranges(args, "cluster|addslotsrange"), Cluster::add_slots)
+    ("cluster|delslots", |server, client, args| {
+        change_slots(server, client, singles(args), Cluster::delete_slots)
     }),
-    ("cluster|delslotsrange", |server, _, args| {
-        change_slots(server, ranges(args, "cluster|delslotsrange"), Cluster::delete_slots)
+    ("cluster|addslotsrange", |server, client, args| {
+        change_slots(server, client, ranges(args, "cluster|addslotsrange"), Cluster::add_slots)
     }),
+    ("cluster|delslotsrange", |server, client, args| {
+        change_slots(server, client, ranges(args, "cluster|delslotsrange"), Cluster::delete_slots)
+    }),
+    ("cluster|flushslots", flushslots),
+    ("cluster|setslot", setslot),
     ("cluster|set-config-epoch", set_config_epoch),
-    ("cluster|reset", reset),
-    ("cluster|saveconfig", |server, _, _| save(server)),
+    ("cluster|bumpepoch", bumpepoch),
+    ("cluster|saveconfig", |server, client, _| save(server, client)),
 ];
 
 fn meet(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
@@ -57,18 +62,20 @@ fn address(ip: &[u8], port: i64, bus_port: i64) -> Option<Address> {
     Some(Address {
         host: Some(ip.to_canonical().into()),
         port: valid(port)?,
+        tls_port: 0,
         bus_port: valid(bus_port)?,
     })
 }
 
 fn change_slots(
     server: &mut Server,
+    client: Handle,
     slots: Result<Vec<SlotRange>, Error>,
     change: fn(&mut Cluster, &[SlotRange], Instant) -> Result<(), SlotError>,
 ) -> Outcome {
     let node = enabled(&mut server.cluster)?;
     change(&mut node.view, &slots?, Instant::now()).map_err(Error::message)?;
-    save(server)
+    save(server, client)
 }
 
 fn slot(text: &[u8]) -> Result<Slot, Error> {
@@ -91,39 +98,74 @@ fn ranges(args: Args, name: &'static str) -> Result<Vec<SlotRange>, Error> {
     args.pairs().ok_or(Error::Arity(name))?.iter().map(range).collect()
 }
 
-fn set_config_epoch(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+fn set_config_epoch(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
     let node = enabled(&mut server.cluster)?;
     let number = args.integer()?;
     let epoch = u64::try_from(number).ok().and_then(Epoch::new);
     let epoch =
         epoch.ok_or_else(|| Error::message(format!("Invalid config epoch specified: {number}")))?;
     node.view.set_config_epoch(epoch).map_err(Error::message)?;
-    save(server)
+    save(server, client)
 }
 
-fn reset(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+fn forget(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
     let node = enabled(&mut server.cluster)?;
-    if args.len() > 1 {
-        return Err(Error::subcommand_syntax("cluster", args.all()[1]));
-    }
-    let is_hard = !args.eat("soft") && args.eat("hard");
-    args.finish()?;
+    node.view.forget(node_named(args.bytes()?)?, Instant::now()).map_err(Error::message)?;
+    save(server, client)
+}
+
+fn flushslots(server: &mut Server, client: Handle, _: Args) -> Outcome {
+    let view = &enabled(&mut server.cluster)?.view;
     if !server.keyspace.databases()[DB].is_empty() {
-        return Err(Error::Invalid(
-            "CLUSTER RESET can't be called with master nodes containing keys",
-        ));
+        return Err(Error::Invalid("DB must be empty to perform CLUSTER FLUSHSLOTS."));
     }
-    node.view.reset(is_hard, Instant::now());
-    save(server)
+    let slots = view.slots().slots_of(view.myself().id).ranges().to_vec();
+    change_slots(server, client, Ok(slots), Cluster::delete_slots)
 }
 
-/// If this fails, a change holds in memory, and no other node hears of it until it can be saved.
-fn save(server: &mut Server) -> Outcome {
-    let node = enabled(&mut server.cluster)?;
-    node.changed.notify_one();
-    node.save().map_err(|error| {
-        Error::message(format!("error saving the cluster node config: {error}"))
-    })?;
-    server.reply.ok();
-    Ok(())
+fn setslot(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
+    let (view, slot) = (&mut enabled(&mut server.cluster)?.view, slot(args.bytes()?)?);
+    let action = args.keyword();
+    let unknown = match action.as_deref() {
+        Some(b"node") => "Unknown node ",
+        _ => "I don't know about node ",
+    };
+    let member = |name| {
+        let id = node_named(name).ok().filter(|&id| view.member(id).is_some());
+        id.ok_or_else(|| Error::echoing(unknown, name, ""))
+    };
+    let outcome = match (action.as_deref(), args.rest()) {
+        (Some(b"stable"), []) => view.set_move(slot, None),
+        (Some(b"migrating"), &[name]) => view.set_move(slot, Some(Move::To(member(name)?))),
+        (Some(b"importing"), &[name]) => view.set_move(slot, Some(Move::From(member(name)?))),
+        (Some(b"node"), &[name]) => {
+            let (owner, keys) = (member(name)?, server.keyspace.databases()[DB].len_of_slot(slot));
+            if view.owns(slot) && owner != view.myself().id && keys > 0 {
+                return Err(Error::message(format_args!(
+                    "Can't assign hashslot {slot} to a different node while I still hold keys for \
+                     this hash slot."
+                )));
+            }
+            view.set_owner(slot, owner, Instant::now())
+        }
+        _ => {
+            return Err(Error::Invalid(
+                "Invalid CLUSTER SETSLOT action or number of arguments. Try CLUSTER HELP",
+            ));
+        }
+    };
+    outcome.map_err(Error::message)?;
+    server.follow_cluster_role();
+    save(server, client)
+}
+
+fn bumpepoch(server: &mut Server, client: Handle, _: Args) -> Outcome {
+    let view = &mut enabled(&mut server.cluster)?.view;
+    let word = if view.bump_epoch(Instant::now()) { "BUMPED" } else { "STILL" };
+    let status = format!("{word} {}", view.myself().config_epoch);
+    server.answer_once_saved(client, status)
+}
+
+fn save(server: &mut Server, client: Handle) -> Outcome {
+    server.answer_once_saved(client, "OK".into())
 }

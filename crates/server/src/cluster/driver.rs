@@ -3,8 +3,9 @@
 use std::rc::Rc;
 use std::time::Instant;
 
-use redoubt_cluster_bus::{Batch, Event, Transport};
-use tokio::sync::{Notify, mpsc};
+use redoubt_cluster_bus::{Batch, Event, Publication, Saved, Transport};
+use redoubt_pubsub::Kind;
+use tokio::sync::{Notify, mpsc, watch};
 use tokio::task::yield_now;
 use tokio::time::sleep_until;
 use tracing::warn;
@@ -16,15 +17,18 @@ use crate::server::{Server, Shared};
 pub(crate) struct Driver {
     transport: Transport,
     events: mpsc::Receiver<Event>,
+    saved: watch::Receiver<Saved>,
     changed: Rc<Notify>,
     purge: Purge,
-    was_up: bool,
+    /// Whether the node was up, and the revision of its state, when clients were last checked.
+    checked: (bool, u64),
 }
 
 impl Driver {
     pub(super) fn new(node: &Node, events: mpsc::Receiver<Event>) -> Self {
         let (transport, changed) = (node.transport.clone(), node.changed.clone());
-        Self { transport, events, changed, purge: Purge::default(), was_up: node.view.is_up() }
+        let saved = transport.saved();
+        Self { transport, events, saved, changed, purge: Purge::default(), checked: (false, 0) }
     }
 
     pub async fn run(mut self, shared: Shared) {
@@ -36,6 +40,7 @@ impl Driver {
             yield_now().await;
             tokio::select! {
                 event = self.events.recv() => arrived = event,
+                _ = self.saved.changed() => {}
                 () = self.changed.notified() => {}
                 () = sleep_until(deadline.into()) => {}
             }
@@ -51,22 +56,45 @@ impl Driver {
         room: mpsc::Permit<Batch>,
     ) -> Option<Instant> {
         server.update_time();
-        let (view, clock, now) =
-            (&mut server.cluster.as_mut()?.view, &server.clock, Instant::now());
-        let has_time = || !clock.is_slice_over(clock.now(), clock.tick());
-        let waiting = std::iter::from_fn(|| has_time().then(|| self.events.try_recv().ok())?);
-        arrived.into_iter().chain(waiting).for_each(|event| view.handle_event(event, now));
-        view.handle_timeout(now);
+        server.follow_cluster_role();
+        self.take_events(server, arrived)?;
 
-        let mut may_serve_less = std::mem::replace(&mut self.was_up, view.is_up()) && !view.is_up();
+        let view = &mut server.cluster.as_mut()?.view;
+        view.handle_timeout(Instant::now());
+        view.settle();
+        let state = (view.is_up(), view.revision());
+        if std::mem::replace(&mut self.checked, state) != state {
+            server.release_stranded_clients();
+            server.reserve_files_for_bus();
+        }
+        server.follow_cluster_role();
+        let saved = self.saved.borrow_and_update().clone();
+        server.keep_promises(&saved);
+
+        let view = &mut server.cluster.as_mut()?.view;
         if let Some(batch) = view.poll_batch() {
-            may_serve_less |= batch.save.is_some();
             room.send(batch);
         }
         let deadline = view.poll_timeout();
-        if may_serve_less {
-            server.release_stranded_clients();
+        Some(if self.purge.advance(server) { Instant::now() } else { deadline })
+    }
+
+    /// Handles the events that are waiting, until the slice is over.
+    fn take_events(&mut self, server: &mut Server, mut arrived: Option<Event>) -> Option<()> {
+        let now = Instant::now();
+        while let Some(event) = arrived.take().or_else(|| self.events.try_recv().ok()) {
+            let node = server.cluster.as_mut()?;
+            if !node.packet_filter.drops(&event) {
+                node.view.handle_event(event, now);
+            }
+            for Publication { is_sharded, channel, payload } in node.view.poll_publications() {
+                let kind = if is_sharded { Kind::Shard } else { Kind::Channel };
+                server.publish(kind, &channel, &payload);
+            }
+            if server.clock.is_slice_over(server.clock.now(), server.clock.tick()) {
+                break;
+            }
         }
-        Some(if self.purge.advance(server) { now } else { deadline })
+        Some(())
     }
 }

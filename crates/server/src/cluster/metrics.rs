@@ -16,8 +16,9 @@ impl Node {
         scrape.gauge("cluster_nodes", "Nodes that this one knows.", summary.known_nodes);
         scrape.gauge("cluster_shards", "Primaries that own slots.", summary.size);
         let slots = [
-            ("ok", summary.slots_assigned - summary.slots_suspected),
+            ("ok", summary.slots_assigned - summary.slots_suspected - summary.slots_failed),
             ("suspected", summary.slots_suspected),
+            ("failed", summary.slots_failed),
         ];
         let slots = labelled("state", slots);
         scrape.gauges("cluster_slots", "Assigned slots, by the state of their owner.", slots);

@@ -2,30 +2,42 @@
 //! configuration, the requests and the data.
 
 mod changes;
+pub(crate) mod debug;
 mod driver;
+mod endpoint;
 mod metrics;
 mod queries;
+mod role;
 mod routing;
+mod saving;
 mod slot_keys;
 mod startup;
 mod stranded;
+mod topology;
 
 use std::io;
 use std::rc::Rc;
 use std::time::Instant;
 
-use redoubt_cluster_bus::{Cluster, Transport};
+use redoubt_cluster_bus::{Cluster, Member, NodeId, Transport};
 use redoubt_commands::Error;
 use redoubt_config::{Config, SetError};
 use tokio::sync::Notify;
 
 pub(crate) use driver::Driver;
+pub(crate) use routing::Detour;
 pub(crate) use startup::open;
 
 use crate::hosted::Bindings;
 
-pub(crate) const BINDINGS: [Bindings; 4] =
-    [changes::BINDINGS, queries::BINDINGS, routing::BINDINGS, slot_keys::BINDINGS];
+pub(crate) const BINDINGS: [Bindings; 6] = [
+    changes::BINDINGS,
+    queries::BINDINGS,
+    role::BINDINGS,
+    routing::BINDINGS,
+    slot_keys::BINDINGS,
+    topology::BINDINGS,
+];
 
 /// A cluster has no other database.
 const DB: usize = 0;
@@ -38,6 +50,11 @@ pub(crate) struct Node {
     bus_port: u16,
     /// Tells the [`Driver`] that a command has changed the view.
     changed: Rc<Notify>,
+    role: role::Role,
+    promises: Vec<saving::Promise>,
+    packet_filter: debug::PacketFilter,
+    /// For how many nodes the limit on open files has room.
+    reserved_nodes: usize,
 }
 
 impl Node {
@@ -62,6 +79,21 @@ impl Node {
         self.transport.set_access(access);
     }
 
+    /// Passes on what a client has published.
+    pub fn publish(&mut self, is_sharded: bool, channel: &[u8], message: &[u8]) {
+        self.view.publish(is_sharded, channel, message);
+        self.changed.notify_one();
+    }
+
+    /// The descriptors that are kept for the bus: a link to each node, and one from it.
+    pub fn reserved_files(&self) -> usize {
+        2 * self.reserved_nodes
+    }
+
+    fn member_named(&self, name: &[u8]) -> Result<&Member, Error> {
+        self.view.member(node_named(name)?).ok_or_else(|| unknown_node(name))
+    }
+
     /// Writes `nodes.conf`, and returns once it is on disk.
     pub fn save(&self) -> io::Result<()> {
         self.transport.save_now(&self.view.snapshot())
@@ -71,4 +103,12 @@ impl Node {
 /// The node, for a command that has no meaning without one.
 fn enabled(node: &mut Option<Node>) -> Result<&mut Node, Error> {
     node.as_mut().ok_or(Error::Invalid("This instance has cluster support disabled"))
+}
+
+fn node_named(name: &[u8]) -> Result<NodeId, Error> {
+    str::from_utf8(name).ok().and_then(NodeId::parse).ok_or_else(|| unknown_node(name))
+}
+
+fn unknown_node(name: &[u8]) -> Error {
+    Error::echoing("Unknown node ", name, "")
 }

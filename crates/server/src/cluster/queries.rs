@@ -1,13 +1,12 @@
 //! The CLUSTER subcommands that describe the cluster.
 
-use std::collections::BTreeMap;
 use std::time::Instant;
 
-use redoubt_cluster_bus::{NodeLine, SlotSet};
+use redoubt_cluster_bus::NodeLine;
 use redoubt_commands::{Args, Error, Outcome};
-use redoubt_protocol::Reply;
 
 use super::enabled;
+use super::endpoint::Naming;
 use crate::clients::Handle;
 use crate::hosted::Bindings;
 use crate::server::Server;
@@ -15,8 +14,10 @@ use crate::server::Server;
 pub(super) const BINDINGS: Bindings = &[
     ("cluster|info", info),
     ("cluster|nodes", nodes),
-    ("cluster|slots", slots),
-    ("cluster|shards", shards),
+    ("cluster|replicas", replicas),
+    ("cluster|slaves", replicas),
+    ("cluster|count-failure-reports", count_failure_reports),
+    ("cluster|links", links),
     ("cluster|myid", myid),
     ("cluster|myshardid", myshardid),
 ];
@@ -29,89 +30,77 @@ fn info(server: &mut Server, _: Handle, _: Args) -> Outcome {
         |name: &str, value: &dyn std::fmt::Display| text += &format!("{name}:{value}\r\n");
     field("cluster_state", &if node.view.is_up() { "ok" } else { "fail" });
     field("cluster_slots_assigned", &summary.slots_assigned);
-    field("cluster_slots_ok", &(summary.slots_assigned - summary.slots_suspected));
+    let troubled = summary.slots_suspected + summary.slots_failed;
+    field("cluster_slots_ok", &(summary.slots_assigned - troubled));
     field("cluster_slots_pfail", &summary.slots_suspected);
-    // Nodes suspect each other, but never agree that one has failed.
-    field("cluster_slots_fail", &0);
+    field("cluster_slots_fail", &summary.slots_failed);
     field("cluster_known_nodes", &summary.known_nodes);
     field("cluster_size", &summary.size);
     field("cluster_current_epoch", &summary.current_epoch);
-    field("cluster_my_epoch", &node.view.myself().config_epoch);
+    field("cluster_my_epoch", &summary.my_epoch);
     for (direction, counts) in [("sent", summary.sent), ("received", summary.received)] {
-        for (kind, count) in counts.by_kind().filter(|&(_, count)| count > 0) {
+        for (kind, count) in counts.by_kind() {
             field(&format!("cluster_stats_messages_{kind}_{direction}"), &count);
         }
         let total: u64 = counts.by_kind().map(|(_, count)| count).sum();
         field(&format!("cluster_stats_messages_{direction}"), &total);
     }
-    field("total_cluster_links_buffer_limit_exceeded", &node.transport.overflowed_links());
+    let overflows = summary.overflows + node.transport.overflowed_links();
+    field("total_cluster_links_buffer_limit_exceeded", &overflows);
     server.reply.text(text);
     Ok(())
 }
 
-fn node_lines(server: &mut Server) -> Result<Vec<NodeLine>, Error> {
-    Ok(enabled(&mut server.cluster)?.view.node_lines(Instant::now(), server.clock.unix()))
+/// Each line has the port of the kind that the client has come through.
+fn node_lines(server: &mut Server, client: Handle) -> Result<Vec<NodeLine>, Error> {
+    let naming = Naming::for_client(&server.config, &server.clients[client]);
+    let view = &enabled(&mut server.cluster)?.view;
+    let mut lines = view.node_lines(Instant::now(), server.clock.unix());
+    lines.iter_mut().for_each(|line| line.member.address.port = naming.port(&line.member));
+    Ok(lines)
 }
 
-fn nodes(server: &mut Server, _: Handle, _: Args) -> Outcome {
-    let text: String = node_lines(server)?.iter().map(|line| format!("{line}\n")).collect();
+fn nodes(server: &mut Server, client: Handle, _: Args) -> Outcome {
+    let text: String = node_lines(server, client)?.iter().map(|line| format!("{line}\n")).collect();
     server.reply.text(text);
     Ok(())
 }
 
-fn slots(server: &mut Server, _: Handle, _: Args) -> Outcome {
-    let (view, reply) = (&enabled(&mut server.cluster)?.view, &mut server.reply);
-    let runs = view.slots().runs().iter();
-    let runs: Vec<_> = runs.filter_map(|&(run, owner)| Some((run, view.member(owner)?))).collect();
-    reply.array(runs.len());
-    for (run, owner) in runs {
-        reply.array(3);
-        reply.count(run.first().index());
-        reply.count(run.last().index());
-        reply.array(4);
-        reply.bulk(owner.address.host_text().to_string());
-        reply.count(owner.address.port.into());
-        reply.bulk(owner.id.to_string());
-        reply.map(0);
+fn replicas(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
+    let primary = enabled(&mut server.cluster)?.member_named(args.bytes()?)?;
+    if primary.primary.is_some() {
+        return Err(Error::Invalid("The specified node is not a master"));
     }
+    let (id, mut lines) = (primary.id, node_lines(server, client)?);
+    lines.retain(|line| line.member.primary == Some(id));
+    server.reply.array(lines.len());
+    lines.iter().for_each(|line| server.reply.bulk(line.to_string()));
     Ok(())
 }
 
-fn shards(server: &mut Server, _: Handle, _: Args) -> Outcome {
-    let mut shards = BTreeMap::<_, Vec<NodeLine>>::new();
-    for line in node_lines(server)?.into_iter().filter(|line| !line.flags.handshake) {
-        shards.entry(line.member.shard).or_default().push(line);
-    }
-    let reply = &mut server.reply;
-    reply.array(shards.len());
-    for nodes in shards.values() {
-        let slots: SlotSet = nodes.iter().flat_map(|node| node.slots.ranges()).copied().collect();
-        reply.map(2);
-        reply.bulk("slots");
-        reply.array(2 * slots.ranges().len());
-        for range in slots.ranges() {
-            reply.count(range.first().index());
-            reply.count(range.last().index());
+fn count_failure_reports(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
+    let node = enabled(&mut server.cluster)?;
+    server.reply.count(node.view.count_failure_reports(node.member_named(args.bytes()?)?.id));
+    Ok(())
+}
+
+fn links(server: &mut Server, _: Handle, _: Args) -> Outcome {
+    let (links, reply) = (enabled(&mut server.cluster)?.view.links(), &mut server.reply);
+    reply.array(links.len());
+    for link in links {
+        let direction = if link.is_outbound { "to" } else { "from" };
+        reply.map(6);
+        let words = ["direction", direction, "node", &link.node.to_string(), "create-time"];
+        words.into_iter().for_each(|word| reply.bulk(word));
+        reply.count(server.clock.unix().saturating_sub(link.since.elapsed()).as_millis() as usize);
+        reply.bulk("events");
+        reply.bulk(if link.queued_bytes > 0 { "rw" } else { "r" });
+        for name in ["send-buffer-allocated", "send-buffer-used"] {
+            reply.bulk(name);
+            reply.count(link.queued_bytes);
         }
-        reply.bulk("nodes");
-        reply.array(nodes.len());
-        nodes.iter().for_each(|node| describe_shard_member(reply, node));
     }
     Ok(())
-}
-
-fn describe_shard_member(reply: &mut Reply, NodeLine { member, flags, .. }: &NodeLine) {
-    let host = member.address.host_text().to_string();
-    let role = if member.primary.is_some() { "replica" } else { "master" };
-    reply.map(7);
-    ["id", &member.id.to_string(), "port"].into_iter().for_each(|text| reply.bulk(text));
-    reply.count(member.address.port.into());
-    ["ip", &host, "endpoint", &host, "role", role].into_iter().for_each(|text| reply.bulk(text));
-    // Nothing has been replicated.
-    reply.bulk("replication-offset");
-    reply.count(0);
-    reply.bulk("health");
-    reply.bulk(if flags.suspected { "fail" } else { "online" });
 }
 
 fn myid(server: &mut Server, _: Handle, _: Args) -> Outcome {

@@ -50,10 +50,10 @@ fn getkeysinslot(server: &mut Server, _: Handle, mut args: Args) -> Outcome {
 
 impl Node {
     /// Takes the slots that have loaded keys and no owner. Keys in the slots of other nodes are kept.
-    pub fn claim_loaded_slots(&mut self, keyspace: &Keyspace) -> io::Result<()> {
+    pub(super) fn claim_loaded_slots(&mut self, keyspace: &Keyspace) -> io::Result<()> {
         let with_keys = Slot::all().filter(|&slot| keyspace.databases()[DB].len_of_slot(slot) > 0);
         let (unowned, foreign): (Vec<_>, Vec<_>) = with_keys
-            .filter(|&slot| !self.view.owns(slot))
+            .filter(|&slot| !self.view.owns(slot) && !self.view.moves().contains_key(&slot))
             .partition(|&slot| self.view.slots().owner(slot).is_none());
         if let Some(first) = foreign.first() {
             warn!(
@@ -82,17 +82,28 @@ pub(super) struct Purge {
 impl Purge {
     /// Works until the slice is over, and tells whether more is left.
     pub fn advance(&mut self, server: &mut Server) -> bool {
-        let Server { cluster: Some(Node { view, .. }), keyspace, effect_log, clock, .. } = server
+        let Server { cluster: Some(Node { view, role, .. }), keyspace, effect_log, clock, .. } =
+            server
         else {
             return false;
         };
         self.pending.extend(view.poll_lost_slots().slots().map(|slot| (slot, slot.index() as u64)));
-        if self.pending.is_empty() || !server.pauses.is_empty() || server.scripts.is_busy() {
+        if view.myself().primary.is_some() {
+            self.pending.clear();
+        }
+        if self.pending.is_empty()
+            || !role.has_started
+            || !server.pauses.is_empty()
+            || server.scripts.is_busy()
+        {
             return false;
         }
         while let Some((slot, cursor)) = self.pending.pop() {
             let database = &keyspace.databases()[DB];
-            if view.owns(slot) || database.len_of_slot(slot) == 0 {
+            if view.owns(slot)
+                || view.moves().contains_key(&slot)
+                || database.len_of_slot(slot) == 0
+            {
                 continue;
             }
             let mut keys = Vec::new();

@@ -8,17 +8,21 @@ use crate::server::Server;
 
 impl Server {
     /// Answers those who wait for keys that this node does not serve now, as it would a new request,
-    /// and ends the subscriptions to channels in slots that are not its own.
+    /// and ends the subscriptions to channels in slots that are not its shard's.
     pub(super) fn release_stranded_clients(&mut self) {
         let Some(node) = &self.cluster else { return };
-        let refusals = self
-            .waiting
-            .clients_by_key(DB)
-            .filter_map(|(key, client)| Some((client, node.admit(Slot::of(key), false).err()?)));
+        let refusals = self.waiting.clients_by_key(DB).filter_map(|(key, client)| {
+            let flags = self.clients[client].wait.as_ref()?.for_keys()?.command.flags;
+            Some((client, self.route_waiter(client, flags, key).err()?))
+        });
         let refusals: Vec<_> = refusals.collect();
+        let primary = node.view.primary().unwrap_or(node.view.myself()).id;
+        let is_elsewhere = |slot| {
+            node.view.slots().owner(slot) != Some(primary) && !node.view.moves().contains_key(&slot)
+        };
         let channels = self.subscriptions.names(Kind::Shard);
         let channels: Vec<_> =
-            channels.filter(|name| !node.view.owns(Slot::of(name))).cloned().collect();
+            channels.filter(|name| is_elsewhere(Slot::of(name))).cloned().collect();
         for (client, error) in refusals {
             self.give_up_waiting(client, Some(&error));
         }

@@ -38,10 +38,12 @@ struct Row(&'static str, RangeInclusive<usize>, HostedHandler, &'static str);
 const SUBCOMMANDS: &[Row] = &[
     Row("AOF-FLUSH-SLEEP <microseconds>", 1..=1, crate::aof::debug_flush_sleep, "Delay each write to the append-only file."),
     Row("CHANGE-REPL-ID", 0..=0, process::change_repl_id, "Give the stream a new name, so that no replica can continue."),
+    Row("CLUSTERLINK KILL <TO|FROM|ALL> <node-id|ALL>", 3..=3, crate::cluster::debug::kill_links, "Close links of the cluster bus."),
     Row("CONFIG-REWRITE-FORCE-ALL", 0..=0, process::rewrite_config, "Like CONFIG REWRITE, but write every option."),
     Row("DICT-RESIZING <0|1>", 1..=1, accept, NO_EFFECT),
     Row("DIGEST", 0..=0, digest::of_dataset, "Give a SHA-1 digest of all the data."),
     Row("DIGEST-VALUE [<key> ...]", 0..=MANY, digest::of_values, "Give a SHA-1 digest of each key's value."),
+    Row("DROP-CLUSTER-PACKET-FILTER <type>", 1..=1, crate::cluster::debug::drop_packets, "Ignore the bus messages of this type, as Redis numbers them. -1 is none, and -2 is all."),
     Row("ERROR <text>", 1..=1, protocol::error, "Reply with this error."),
     Row("HELP", 0..=0, help, "List the subcommands."),
     Row("LISTPACK <key>", 1..=1, data::listpack, "Give the size and the elements of the listpack that a hash, set or sorted set is."),

@@ -92,8 +92,16 @@ impl Server {
         flags: Flags,
     ) -> Outcome {
         let client = &self.clients[handle];
-        if let Some(node) = &self.cluster {
-            node.route(command, args)?;
+        if self.cluster.is_some() {
+            self.route(handle, command, args).map_err(|detour| self.redirection(handle, detour))?;
+            // EXEC gives the redirection itself, which says more than any refusal below.
+            if let Some(transaction) =
+                client.transaction.as_ref().filter(|_| command.name == "exec")
+                && self.has_role_limits()
+                && self.route_queue(handle, &transaction.queue).is_err()
+            {
+                return Ok(());
+            }
         }
         if self.memory_limit.is_exhausted && flags.contains(Flags::DENYOOM) {
             return Err(Error::OutOfMemory);

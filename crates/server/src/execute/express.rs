@@ -23,7 +23,7 @@ impl Server {
             && client.session.reply_mode == ReplyMode::On
             && client.is_ordinary()
             && client.transaction.is_none()
-            && !(client.is_subscriber || client.is_monitor)
+            && !(client.is_subscriber || client.is_monitor || client.session.is_asking)
             && (limit.hard, limit.soft) == (0, 0);
         is_plain_client
             && !self.is_followed
@@ -55,8 +55,7 @@ impl Server {
                 break;
             };
             let Handler::Data(handler) = command.handler else { break };
-            let is_here =
-                || self.cluster.as_ref().is_none_or(|node| node.route(command, args).is_ok());
+            let is_here = || self.cluster.is_none() || self.route(client, command, args).is_ok();
             if !command.takes(args.len()) || self.commands.is_flush(command) || !is_here() {
                 break;
             }

@@ -76,6 +76,9 @@ impl Server {
         if client.session.reply_mode != ReplyMode::On && client.wait.is_none() {
             client.session.reply_mode.advance();
         }
+        if client.session.is_asking && client.transaction.is_none() {
+            client.session.is_asking = command.is_some_and(|command| command.name == "asking");
+        }
         self.is_followed.then(|| {
             self.finish_request(handle, command);
             self.clock.tick()

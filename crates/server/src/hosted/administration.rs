@@ -45,6 +45,7 @@ fn shutdown(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
             b"nosave" => flags |= ShutdownFlags::NOSAVE,
             b"now" => flags |= ShutdownFlags::NOW,
             b"force" => flags |= ShutdownFlags::FORCE,
+            b"failover" => flags |= ShutdownFlags::FAILOVER,
             b"abort" => abort = true,
             _ => return Err(Error::Syntax),
         }

@@ -102,7 +102,8 @@ fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
             .map_err(|_| SetError::could_not_apply("metrics-port", PORT_REFUSED))?;
     }
     if new.maxclients > old.maxclients {
-        let allowed = process::make_room_for_clients(new.maxclients).unwrap_or(0);
+        let bus_files = server.cluster.as_ref().map_or(0, |node| node.reserved_files());
+        let allowed = process::make_room_for_clients(new.maxclients, bus_files).unwrap_or(0);
         if allowed < new.maxclients {
             let cause = format!(
                 "The operating system is not able to handle the specified number of clients, try with {allowed}"

@@ -134,6 +134,10 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         {
             return Poll::Pending;
         }
+        // The wait is short, and a client that has closed its sending half is still owed the reply.
+        if client.wait.as_ref().is_some_and(Wait::is_for_nodes_file) {
+            return Poll::Pending;
+        }
         let received = std::task::ready!(self.input.poll_read(
             &mut self.stream,
             &mut server.scratch,

@@ -10,9 +10,11 @@ use tracing::warn;
 /// Descriptors kept for listeners, files and the runtime.
 const RESERVED_FILES: u64 = 32;
 
-/// Raises the limit on open files for `wanted` clients, and returns how many it allows.
-pub(crate) fn make_room_for_clients(wanted: usize) -> io::Result<usize> {
-    let needed = wanted as u64 + RESERVED_FILES;
+/// Raises the limit on open files for `wanted` clients and `bus_files` more, and returns how many
+/// clients it allows.
+pub(crate) fn make_room_for_clients(wanted: usize, bus_files: usize) -> io::Result<usize> {
+    let reserved = RESERVED_FILES + bus_files as u64;
+    let needed = wanted as u64 + reserved;
     let limit = getrlimit(Resource::Nofile);
     let (mut current, maximum) =
         (limit.current.unwrap_or(u64::MAX), limit.maximum.unwrap_or(u64::MAX));
@@ -25,7 +27,7 @@ pub(crate) fn make_room_for_clients(wanted: usize) -> io::Result<usize> {
             current = soft;
         }
     }
-    let allowed = current.min(needed).saturating_sub(RESERVED_FILES) as usize;
+    let allowed = current.min(needed).saturating_sub(reserved) as usize;
     if allowed == 0 {
         return Err(io::Error::other(format!(
             "The limit of {current} open files is too low. Raise 'ulimit -n' to {needed}."

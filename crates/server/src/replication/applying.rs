@@ -112,6 +112,12 @@ impl Server {
         self.deliver(link, &ack);
     }
 
+    /// How long the primary has been silent, if the link to it is up.
+    pub fn silence_of_primary(&self) -> Option<Duration> {
+        let link = self.replication.upstream.as_ref()?.link?;
+        Some(self.clock.since(self.clients[link].last_active))
+    }
+
     pub(super) fn check_primary(&mut self) {
         self.note_sentinels();
         let Some((link, last_ack)) = self

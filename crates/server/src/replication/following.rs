@@ -41,7 +41,7 @@ pub(crate) async fn follow_primaries(shared: Shared) {
 async fn follow(shared: &Shared) {
     let mut pause = FIRST_RETRY;
     loop {
-        while shared.borrow().is_halted_by_disk() {
+        while shared.borrow().is_halted_by_disk() || shared.borrow().doubts_primary() {
             sleep(FIRST_RETRY).await;
         }
         let started = Instant::now();

@@ -116,6 +116,11 @@ impl Replication {
         self.backlog.end()
     }
 
+    /// Whether this replica keeps its data from a primary that has lost its own.
+    pub fn has_refused_sync(&self) -> bool {
+        self.upstream.as_ref().is_some_and(|upstream| upstream.has_refused_sync)
+    }
+
     pub fn replica_count(&self) -> usize {
         self.replicas.len()
     }

@@ -161,7 +161,7 @@ impl Server {
         self.background.notify_one();
     }
 
-    pub(super) fn disconnect_replicas(&mut self) {
+    pub fn disconnect_replicas(&mut self) {
         self.replication.replicas.clone().into_iter().for_each(|handle| self.disconnect(handle));
     }
 

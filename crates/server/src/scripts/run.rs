@@ -13,6 +13,7 @@ use tracing::warn;
 use super::DebugMode;
 use crate::clients::Handle;
 use crate::clock::Tick;
+use crate::cluster::Detour;
 use crate::server::Server;
 
 /// What a client has given a program.
@@ -185,16 +186,23 @@ impl Runner<'_> {
     }
 
     fn route(&mut self, command: &Command, args: &[&[u8]]) -> Outcome {
-        if let Some(Err(error)) = self.server.cluster.as_ref().map(|node| node.route(command, args))
-        {
-            return Err(match &*error.text() {
-                text if text.starts_with(b"CROSSSLOT") => Error::message(format_args!(
+        if let Err(detour) = self.server.route(self.run.client, command, args) {
+            return Err(match detour {
+                Detour::CrossSlot => Error::message(format_args!(
                     "Command '{}' in script attempted to access keys that don't hash to the same slot",
                     command.name
                 )),
-                text if text.starts_with(b"CLUSTERDOWN The") => Error::Invalid(
+                Detour::Down => Error::Invalid(
                     "Script attempted to execute a command while the cluster is down",
                 ),
+                Detour::ReadsOnly => Error::Invalid(
+                    "Script attempted to execute a write command while the cluster is down and readonly",
+                ),
+                Detour::TryAgain => Error::message(format_args!(
+                    "Unable to execute multiple keys command '{}' in script because undeclared keys \
+                     were accessed during rehashing of the slot",
+                    command.name
+                )),
                 _ => Error::Invalid("Script attempted to access a non local key in a cluster node"),
             });
         }

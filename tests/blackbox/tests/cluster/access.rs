@@ -5,7 +5,10 @@ use redoubt_harness::tls::Authority;
 use redoubt_harness::{Launch, Port, Server, eventually};
 
 fn meet(caller: &Server, listener: &Server) {
-    let command = format!("CLUSTER MEET {}", listener.address().replace(':', " "));
+    let line = listener.connect().text("CLUSTER NODES");
+    let own = line.lines().find(|line| line.contains("myself")).unwrap();
+    let bus_port = own.split(['@', ' ']).nth(2).unwrap();
+    let command = format!("CLUSTER MEET 127.0.0.1 {} {bus_port}", listener.port());
     assert_eq!(caller.connect().text(&command), "OK");
 }
 

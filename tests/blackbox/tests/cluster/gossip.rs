@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use redoubt_harness::cluster::{formed, nodes, wait_for};
+use redoubt_harness::cluster::{formed, id_of, nodes, wait_for};
 use redoubt_harness::{Server, Signal, eventually};
 
 fn meet(node: &Server, other: &Server) {
@@ -67,4 +67,61 @@ fn another_protocol_on_the_bus_port_is_turned_away() {
     let _ = stream.read_to_end(&mut Vec::new());
     meet(&other, &node);
     wait_for(&node, "CLUSTER INFO", "cluster_known_nodes:2");
+}
+
+#[test]
+fn a_node_forgotten_by_one_is_forgotten_by_all_until_it_is_met_again() {
+    let (cluster, [extra]) = (formed(&[]), nodes(&[]));
+    let knows = |count| {
+        let field = format!("cluster_known_nodes:{count}");
+        cluster.iter().for_each(|node| wait_for(node, "CLUSTER INFO", &field));
+    };
+    meet(&extra, &cluster[0]);
+    knows(4);
+    let forget = format!("CLUSTER FORGET {} => OK", id_of(&extra));
+    cluster[1].connect().check(&forget);
+    knows(3);
+    cluster[2].connect().check(&forget);
+    meet(&extra, &cluster[2]);
+    knows(4);
+}
+
+#[test]
+fn clients_are_told_the_preferred_kind_of_endpoint() {
+    let [first, second, _third] = formed(&[]);
+    let (mut client, port, id) = (first.connect(), second.port(), id_of(&second));
+    client.check(&format!(
+        "CONFIG SET cluster-preferred-endpoint-type hostname => OK
+        GET c => -MOVED 7365 ?:{port}"
+    ));
+    second.connect().check(
+        r#"CONFIG SET cluster-announce-human-nodename "a b" => -ERR CONFIG SET failed ...
+        CONFIG SET cluster-announce-hostname localhost => OK"#,
+    );
+    wait_for(&first, "CLUSTER NODES", ",localhost master");
+    let slots = client.run("CLUSTER SLOTS").to_string();
+    assert!(
+        slots.contains(&format!(r#"["localhost", {port}, "{id}", ["ip", "127.0.0.1"]]"#)),
+        "{slots}"
+    );
+    client.check(&format!(
+        "GET c => -MOVED 7365 localhost:{port}
+        CONFIG SET cluster-preferred-endpoint-type unknown-endpoint => OK
+        GET c => -MOVED 7365 :{port}"
+    ));
+}
+
+#[test]
+fn a_cluster_that_is_down_serves_what_its_options_allow() {
+    let [node, _second, _third] = formed(&[]);
+    node.connect().check(
+        "SET b 1 => OK
+        CLUSTER DELSLOTS 0 => OK
+        GET b => -CLUSTERDOWN The cluster is down
+        SPUBLISH b hello => 0
+        CONFIG SET cluster-allow-reads-when-down yes cluster-allow-pubsubshard-when-down no => OK
+        GET b => \"1\"
+        SET b 2 => -CLUSTERDOWN The cluster is down and only accepts read commands
+        SPUBLISH b hello => -CLUSTERDOWN The cluster is down",
+    );
 }

@@ -2,7 +2,11 @@
 
 mod access;
 mod commands;
+mod failover;
 mod gossip;
+mod key_by_key;
+mod publishing;
+mod replicas;
 mod reset;
 mod restarts;
 mod routing;
