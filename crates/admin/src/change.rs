@@ -148,7 +148,7 @@ impl Job {
             }
         }
         let steps = plan::slots::rebalance(&cluster.view, weights, keys.as_deref())?;
-        self.rearrange(&mut cluster, &steps, "The cluster is balanced.").await
+        self.rearrange(&mut cluster, &steps, "The shares are as even as whole slots allow.").await
     }
 
     /// Finishes half-done moves, and finds owners for slots that have none.

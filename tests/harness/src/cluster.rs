@@ -122,6 +122,11 @@ impl Admin {
         kill_process(Pid::from_child(&self.child), signal).expect("a process to signal");
     }
 
+    /// Ends it as a crash would, unless it has ended.
+    pub fn kill(&mut self) {
+        self.child.kill().and_then(|()| self.child.wait()).expect("a process to end");
+    }
+
     /// Interrupts it and its children, as a terminal does.
     pub fn press_ctrl_c(&self) {
         kill_process_group(Pid::from_child(&self.child), Signal::INT).expect("a group to signal");

@@ -15,6 +15,7 @@ use crate::console::{Unit, progress};
 use crate::node::{Words, words};
 use crate::plan::{Move, Promotion, Step};
 use crate::selection::intersection;
+use crate::survey::Survey;
 use crate::view::{Member, View};
 use crate::{Error, Problem};
 
@@ -111,13 +112,18 @@ impl Executor<'_> {
         self.tell(to, &[command]).await
     }
 
+    /// A cluster that has a replica is one whose nodes all know each other and their slots, which is
+    /// how a second run of `create` recognizes it.
     async fn replicate(&mut self, node: &Member, primary: &Member) -> Result<(), Error> {
         let strange = |view: &View| {
-            let line = view.get(node.id)?.view_of(primary.id);
-            let knows = line.is_some_and(|line| line.member.primary.is_none());
-            // A primary drops the news of a replica that it has not met.
-            let is_known = view.get(primary.id)?.view_of(node.id).is_some();
-            (!knows || !is_known).then(|| format!("{node} and {primary} do not know each other"))
+            let knows = |it: &Survey, other: &Survey| {
+                it.view_of(other.id()).is_some_and(|line| {
+                    line.slots == *other.slots()
+                        && (other.id() != primary.id || line.member.primary.is_none())
+                })
+            };
+            let knows_all = |it| view.nodes.iter().all(|other| knows(it, other));
+            view.disagreement().filter(|_| !view.nodes.iter().all(knows_all))
         };
         self.cluster.await_view(strange).await?;
         if self.cluster.view.get(node.id).and_then(|it| it.primary()) == Some(primary.id) {

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
-use redoubt_harness::cluster::{Admin, node};
+use redoubt_harness::cluster::{Admin, node, wait_for};
 use redoubt_harness::replication::AT_ONCE;
 use redoubt_harness::{Frame, Launch, Router, Server, Signal, eventually};
 use serde_json::Value;
@@ -140,7 +140,7 @@ pub fn import_under_writes(from: &[Server], to: &[Server]) {
     fill(from);
     let (mut client, mut admin) = (Router::new(&from[0]), None);
     while_counting(&from[0], || {
-        start_import(&from[0], &to[0]).signal(Signal::KILL);
+        start_import(&from[0], &to[0]).kill();
         client.run("DEL list:1");
         admin = Some(start_import(&from[0], &to[0]));
         for command in ["SETEX late 5000 x", "EXPIRE list:2 5000", "PERSIST zset:3", "SPOP set:4"] {
@@ -152,4 +152,99 @@ pub fn import_under_writes(from: &[Server], to: &[Server]) {
     admin.expect_exit(0, "The import is complete");
     assert_eq!(contents(to).len(), 240 + COUNTERS);
     assert_eq!(contents(to), contents(from));
+}
+
+/// How many slots each primary has, in the order of their slots.
+#[track_caller]
+pub fn slot_counts(seed: &Server) -> Vec<u64> {
+    let status = succeed(&format!("status {}", seed.address()));
+    let primaries = status["nodes"].as_array().unwrap().iter().filter(|it| it["role"] == "primary");
+    primaries.map(|it| it["slot_count"].as_u64().unwrap()).collect()
+}
+
+/// Kills `line` as soon as the slots of `watched` change or begin to, and then runs it to its end.
+fn kill_and_repeat(line: &str, watched: &Server) {
+    let mut connection = watched.connect();
+    let mut state = || {
+        let nodes = connection.text("CLUSTER NODES");
+        let own = nodes.lines().find(|line| line.contains("myself")).unwrap();
+        let slots: Vec<_> = own.split(' ').skip(8).map(String::from).collect();
+        let moves = connection.run("CLUSTER GETSLOTMIGRATIONS");
+        (slots, moves.as_array().map(<[Frame]>::len))
+    };
+    let (before, mut admin) = (state(), Admin::run(line));
+    eventually("slots begin to move", || {
+        assert!(!admin.output().contains("error"), "{}", admin.output());
+        state() != before
+    });
+    admin.kill();
+    succeed(line);
+}
+
+/// Grows a cluster from two shards to three and shrinks it again, under a counting client.
+pub fn grow_and_shrink(launch: impl Fn() -> Launch, options: &str, with_kills: bool) {
+    let (nodes, new) = (cluster(&launch, 2, 0), member(launch()));
+    let seed = nodes[0].address();
+    let change = |line: String, watched| {
+        let line = format!("{line} --yes{options}");
+        if with_kills { kill_and_repeat(&line, watched) } else { drop(succeed(&line)) }
+    };
+    let counts = while_counting(&nodes[0], || {
+        succeed(&format!("add-node {} {seed} --yes", new.address()));
+        change(format!("rebalance {seed}"), &new);
+        assert_eq!(slot_counts(&new).into_iter().filter(|it| it.abs_diff(5461) <= 1).count(), 3);
+        change(format!("del-node {seed} {}", nodes[1].connect().text("CLUSTER MYID")), &nodes[1]);
+    });
+    assert_eq!(slot_counts(&new), [8192, 8192]);
+    succeed(&format!("check {seed}"));
+    nodes[1].connect().check("DBSIZE => 0");
+    wait_for(&nodes[1], "CLUSTER INFO", "cluster_known_nodes:1\r");
+    let held = [&nodes[0], &new].map(|node| node.connect().run("DBSIZE").as_integer().unwrap());
+    assert_eq!(held[0] + held[1], counts.len() as i64);
+}
+
+/// Creates a cluster with replicas, swaps roles, replaces a replica, and removes a whole shard.
+pub fn manage_replicas(launch: impl Fn() -> Launch) {
+    let (nodes, new) = (cluster(&launch, 3, 1), member(launch()));
+    let [seed, second, promoted, its_replica] = [0, 1, 3, 4].map(|index| nodes[index].address());
+    let role = |node: &Server| node.connect().info("role");
+    while_counting(&nodes[2], || {
+        assert_eq!(succeed(&format!("failover {promoted} --yes"))["outcome"], "done");
+        assert_eq!([role(&nodes[3]), role(&nodes[0])], ["master", "slave"]);
+        Admin::create(&nodes, &["--replicas", "1", "--json"], "").expect_exit(0, "unchanged");
+
+        succeed(&format!("add-node {} {seed} --replica-of {promoted} --yes", new.address()));
+        assert_eq!(new.connect().info("master_link_status"), "up");
+        succeed(&format!("del-node {seed} {seed} --yes"));
+        succeed(&format!("del-node {promoted} {second} --yes"));
+    });
+    assert_eq!(slot_counts(&new), [8192, 8192]);
+    let status = succeed(&format!("status {its_replica}"));
+    assert_eq!((status["nodes"].as_array().unwrap().len(), role(&nodes[4])), (5, "slave".into()));
+}
+
+/// `fix` finishes a move that was left halfway, and assigns slots that have no owner.
+pub fn mend(launch: impl Fn() -> Launch) {
+    let nodes = cluster(launch, 2, 0);
+    let [mut taker, mut giver] = [0, 1].map(|index| nodes[index].connect());
+    let (to, from, seed) =
+        (taker.text("CLUSTER MYID"), giver.text("CLUSTER MYID"), nodes[0].address());
+    taker.check(&format!("CLUSTER SETSLOT 15495 IMPORTING {from} => OK"));
+    giver.check(&format!(
+        "MSET {{a}}1 1 {{a}}2 2 => OK
+         CLUSTER SETSLOT 15495 MIGRATING {to} => OK
+         MIGRATE 127.0.0.1 {} {{a}}1 0 60000 => OK",
+        nodes[0].port()
+    ));
+    Admin::run(&format!("check {seed}")).expect_exit(4, "midway in moving slots 15495");
+    Admin::run(&format!("backup {seed} --to {}/b", nodes[0].dir().display()))
+        .expect_exit(1, "is moving slots");
+    succeed(&format!("fix {seed} --yes"));
+    taker.check("MGET {a}1 {a}2 => [\"1\", \"2\"]");
+
+    taker.check("CLUSTER DELSLOTS 7 => OK");
+    giver.run("CLUSTER DELSLOTS 7");
+    Admin::run(&format!("rebalance {seed} --yes")).expect_exit(1, "run `fix` first");
+    succeed(&format!("fix {seed} --yes"));
+    succeed(&format!("check {seed}"));
 }

@@ -7,7 +7,9 @@ use redoubt_harness::Launch;
 use redoubt_harness::peers::{REDIS_8, VALKEY_9};
 use redoubt_harness::replication::AT_ONCE;
 
-use stories::{back_up_and_restore, cluster, import_under_writes};
+use stories::{
+    back_up_and_restore, cluster, grow_and_shrink, import_under_writes, manage_replicas, mend,
+};
 
 #[test]
 #[ignore = "needs the peers"]
@@ -25,4 +27,23 @@ fn backups_go_from_redis_and_valkey_to_us_and_back_to_redis() {
     back_up_and_restore(&cluster(|| Launch::peer(REDIS_8), 2, 1), &server(Launch::ours()));
     back_up_and_restore(&server(Launch::peer(VALKEY_9)), &server(Launch::ours()));
     back_up_and_restore(&cluster(Launch::ours, 2, 0), &server(Launch::peer(REDIS_8)));
+}
+
+#[test]
+#[ignore = "needs the peers"]
+fn redis_is_resharded_key_by_key_and_valkey_atomically_through_kills() {
+    grow_and_shrink(|| Launch::peer(REDIS_8), "", true);
+    grow_and_shrink(|| Launch::peer(VALKEY_9), "", true);
+}
+
+#[test]
+#[ignore = "needs the peers"]
+fn the_replicas_of_a_redis_cluster_are_managed() {
+    manage_replicas(|| Launch::peer(REDIS_8));
+}
+
+#[test]
+#[ignore = "needs the peers"]
+fn a_redis_cluster_is_mended() {
+    mend(|| Launch::peer(REDIS_8));
 }
