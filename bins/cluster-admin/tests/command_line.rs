@@ -30,7 +30,7 @@ fn help_does_not_show_the_password() {
 fn wrong_usage_is_explained() {
     check(PROGRAM, &["create"], 2, "<HOST:PORT>");
     check(PROGRAM, &["create", "localhost"], 2, "expected HOST:PORT");
-    check(PROGRAM, &["local", "--base-port", "55534"], 2, "1..=55533");
+    check(PROGRAM, &["local", "--base-port", "55534"], 2, "1..=55530");
     check(PROGRAM, &["reshard", "db:1", "--to", "abcd"], 2, "--slots");
     check(PROGRAM, &["reshard", "db:1", "--to", "abcd", "--slots", "9-1"], 2, "like 0-99,200");
     check(PROGRAM, &["rebalance", "db:1", "--weight", "abcd=-1"], 2, "expected a weight");

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use redoubt_cluster_bus::{NodeId, NodeLine, SlotSet};
-use redoubt_protocol::{Frame, Slot};
+use redoubt_protocol::Frame;
 
 use crate::console::printable;
 use crate::info::Info;
@@ -23,10 +23,6 @@ pub(crate) struct Survey {
     /// Whether its cluster state is `ok`.
     pub up: bool,
     pub info: Info,
-    /// The slots that it is giving away key by key, and to whom.
-    pub migrating: Vec<(Slot, NodeId)>,
-    /// The slots that it is taking key by key.
-    pub importing: Vec<Slot>,
     /// Its atomic moves to other nodes, past and present, if it can make any.
     pub exports: Option<Vec<Export>>,
 }
@@ -52,13 +48,6 @@ impl Survey {
     pub fn read(endpoint: Endpoint, ip: IpAddr, text: &str) -> Result<Self, String> {
         let mut others = text.lines().map(NodeLine::parse).collect::<Result<Vec<_>, _>>()?;
         let myself = others.iter().position(|line| line.flags.myself).ok_or("it lacks myself")?;
-        let own_line = text.lines().nth(myself).unwrap_or_default();
-        let open = |arrow: &'static str| {
-            own_line.split(' ').filter_map(move |word| {
-                let (slot, id) = word.strip_prefix('[')?.strip_suffix(']')?.split_once(arrow)?;
-                Some((Slot::new(slot.parse().ok()?)?, NodeId::parse(id)?))
-            })
-        };
         Ok(Self {
             endpoint,
             ip,
@@ -67,8 +56,6 @@ impl Survey {
             others,
             up: true,
             info: Info::default(),
-            migrating: open("->-").collect(),
-            importing: open("-<-").map(|(slot, _)| slot).collect(),
             exports: None,
         })
     }
@@ -97,7 +84,7 @@ impl Survey {
 
     /// The slots that it is moving key by key, in either direction.
     pub fn open_slots(&self) -> SlotSet {
-        self.migrating.iter().map(|(slot, _)| slot).chain(&self.importing).copied().collect()
+        self.myself.moving.keys().copied().collect()
     }
 
     pub fn running_exports(&self) -> impl Iterator<Item = &Export> {

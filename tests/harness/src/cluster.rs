@@ -98,7 +98,7 @@ impl Admin {
         Self::spawn(&[&["create"], &addresses[..], args].concat(), &[], input)
     }
 
-    /// Runs `local` on a run of three ports, and waits until it says how to connect.
+    /// Runs `local` on a run of six ports, and waits until it says how to connect.
     #[track_caller]
     pub fn local(ports: &Port, dir: Option<&Path>) -> Self {
         let port = ports.number().to_string();

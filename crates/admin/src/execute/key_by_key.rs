@@ -4,6 +4,7 @@
 //! point between, clients find each key on exactly one side, and the open slot records for a later
 //! run where it was going.
 
+use futures_util::future::try_join_all;
 use indicatif::ProgressBar;
 use redoubt_protocol::{Frame, Slot};
 
@@ -13,8 +14,10 @@ use crate::plan::Move;
 use crate::survey::Survey;
 use crate::{Endpoint, Error, Problem};
 
-/// Slots are opened and closed together, since a node syncs `nodes.conf` for each round of that.
+/// A node answers each `SETSLOT` only once it is on disk, or on its replicas. So many slots are
+/// opened and closed together, over several connections, whose waits overlap.
 const SLOTS_AT_ONCE: usize = 64;
+const CONNECTIONS: usize = 32;
 const KEYS_AT_ONCE: usize = 100;
 
 pub(super) async fn run(cluster: &mut Cluster, it: &Move, bar: &ProgressBar) -> Result<(), Error> {
@@ -23,15 +26,14 @@ pub(super) async fn run(cluster: &mut Cluster, it: &Move, bar: &ProgressBar) -> 
     let at_source = || Error::interrupted(&from.endpoint);
     let at_target = || Error::interrupted(&to.endpoint);
     for slots in slots.slots().collect::<Vec<_>>().chunks(SLOTS_AT_ONCE) {
-        target.call_all(&set(slots, words!["IMPORTING", from.id])).await.map_err(at_target())?;
-        source.call_all(&set(slots, words!["MIGRATING", to.id])).await.map_err(at_source())?;
+        set(&mut target, slots, words!["IMPORTING", from.id]).await.map_err(at_target())?;
+        set(&mut source, slots, words!["MIGRATING", to.id]).await.map_err(at_source())?;
         // While the source has a key, clients use that one, so a copy at the target is stale.
-        drain(&mut source, slots, &address, true).await.map_err(at_source())?;
-        let hand_over = set(slots, words!["NODE", to.id]);
-        target.call_all(&hand_over).await.map_err(at_target())?;
-        if let Err(problem) = source.call_all(&hand_over).await {
+        drain(&mut source[0], slots, &address, true).await.map_err(at_source())?;
+        set(&mut target, slots, words!["NODE", to.id]).await.map_err(at_target())?;
+        if let Err(problem) = set(&mut source, slots, words!["NODE", to.id]).await {
             // Having heard that its last slot is gone, it may be a replica by now.
-            match Survey::take(&mut source).await {
+            match Survey::take(&mut source[0]).await {
                 Ok(survey) if survey.primary().is_some() => {}
                 Err(Problem::Loading) => {}
                 _ => return Err(at_source()(problem)),
@@ -48,22 +50,27 @@ pub(super) async fn return_keys(cluster: &mut Cluster, it: &Move) -> Result<(), 
     let slots: Vec<_> = it.slots.slots().collect();
     let outcome = async {
         // MIGRATE works on another node's slot only while that is open.
-        source.call_all(&set(&slots, words!["IMPORTING", it.to.id])).await?;
-        drain(&mut source, &slots, &address, false).await?;
-        source.call_all(&set(&slots, words!["STABLE"])).await
+        set(&mut source, &slots, words!["IMPORTING", it.to.id]).await?;
+        drain(&mut source[0], &slots, &address, false).await?;
+        set(&mut source, &slots, words!["STABLE"]).await
     };
-    outcome.await.map(drop).map_err(Error::interrupted(&it.from.endpoint))
+    outcome.await.map_err(Error::interrupted(&it.from.endpoint))
 }
 
-/// The source, the target, and the target's address as the source knows it.
-fn sides(cluster: &mut Cluster, Move { from, to, .. }: &Move) -> (Node, Node, Endpoint) {
+/// Connections to the source and to the target, and the target's address as the source knows it.
+fn sides(cluster: &mut Cluster, Move { from, to, .. }: &Move) -> (Vec<Node>, Vec<Node>, Endpoint) {
     let line = cluster.view.get(from.id).and_then(|source| source.view_of(to.id));
     let address = line.map_or_else(|| to.endpoint.clone(), Endpoint::of);
-    (cluster.link(from.id).patient(), cluster.link(to.id).patient(), address)
+    let mut connect = |id| (0..CONNECTIONS).map(|_| cluster.link(id).patient()).collect();
+    (connect(from.id), connect(to.id), address)
 }
 
-fn set(slots: &[Slot], state: Words) -> Vec<Words> {
-    slots.iter().map(|slot| [words!["CLUSTER", "SETSLOT", slot], state.clone()].concat()).collect()
+async fn set(connections: &mut [Node], slots: &[Slot], state: Words) -> Result<(), Problem> {
+    let command = |slot: &Slot| [words!["CLUSTER", "SETSLOT", slot], state.clone()].concat();
+    let commands: Vec<_> = slots.iter().map(command).collect();
+    let shares = commands.chunks(commands.len().div_ceil(CONNECTIONS).max(1));
+    let calls = connections.iter_mut().zip(shares).map(|(node, share)| node.call_all(share));
+    try_join_all(calls).await.map(drop)
 }
 
 async fn drain(

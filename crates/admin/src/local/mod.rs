@@ -24,10 +24,11 @@ use crate::survey::Survey;
 use crate::{Access, Endpoint, Error, Problem};
 use process::Process;
 
-const SHARDS: u16 = 3;
+/// Three shards with a replica each, or three servers and three Sentinels.
+const NODES: u16 = 6;
 const HOST: &str = "127.0.0.1";
 /// The highest base port that leaves room for every node's bus port.
-pub const MAX_BASE_PORT: u16 = u16::MAX - BUS_PORT_OFFSET - (SHARDS - 1);
+pub const MAX_BASE_PORT: u16 = u16::MAX - BUS_PORT_OFFSET - (NODES - 1);
 
 /// How long the nodes get to save their data and exit.
 const STOP_TIME: Duration = Duration::from_secs(60);
@@ -47,9 +48,8 @@ pub async fn run(base_port: u16, folder: Option<&Path>, with_sentinel: bool) -> 
     if !program.is_file() {
         return Err(Error::NoServer(program));
     }
-    let endpoint = |shard| Endpoint { host: HOST.into(), port: base_port + shard };
-    let endpoints: Vec<_> =
-        (0..if with_sentinel { sentinel::NODES } else { SHARDS }).map(endpoint).collect();
+    let endpoint = |index| Endpoint { host: HOST.into(), port: base_port + index };
+    let endpoints: Vec<_> = (0..NODES).map(endpoint).collect();
     let bus_ports = endpoints.iter().filter(|_| !with_sentinel).map(|it| it.port + BUS_PORT_OFFSET);
     for port in endpoints.iter().map(|node| node.port).chain(bus_ports) {
         TcpListener::bind((HOST, port)).map_err(|error| Error::PortTaken(port, error))?;
@@ -69,7 +69,8 @@ pub async fn run(base_port: u16, folder: Option<&Path>, with_sentinel: bool) -> 
         let (name, args) = if with_sentinel {
             sentinel::prepare(&endpoints, index, folder)?
         } else {
-            (format!("node-{}", index + 1), vec!["--cluster-enabled".into(), "yes".into()])
+            let args = ["--cluster-enabled", "yes", "--repl-diskless-sync-delay", "0"];
+            (format!("node-{}", index + 1), args.map(String::from).into())
         };
         Process::start(&program, &args, endpoint.clone(), &folder.join(name))
             .map(|process| processes.push(process))
@@ -111,8 +112,7 @@ async fn serve(
         say(format_args!("{layout}\n{files}\nPress Ctrl-C to stop it."));
         return std::future::pending().await;
     }
-    let replicas = endpoints.len() / usize::from(SHARDS) - 1;
-    let (mut cluster, steps) = Job::default().plan_creation(endpoints, replicas, LOAD_TIME).await?;
+    let (mut cluster, steps) = Job::default().plan_creation(endpoints, 1, LOAD_TIME).await?;
     execute::run(&mut cluster, &steps, false).await?;
     let nodes: Vec<_> = cluster.view.nodes.iter().map(Survey::id).collect();
     execute::await_sync(&mut cluster, &nodes).await?;

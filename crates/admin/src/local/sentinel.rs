@@ -10,7 +10,6 @@ use crate::node::{Node, words};
 use crate::{Access, Endpoint, Error, Problem};
 
 /// The servers come first, and the Sentinels after them.
-pub(super) const NODES: u16 = 6;
 const SERVERS: usize = 3;
 const NAME: &str = "mymaster";
 

@@ -137,7 +137,7 @@ fn attachments(nodes: &[Survey], is_owner: impl Fn(usize) -> bool, replicas: usi
     let (mut owners, mut spares) = (Vec::new(), Vec::new());
     for (index, node) in nodes.iter().enumerate() {
         let is_followed = nodes.iter().any(|other| other.primary() == Some(node.id()));
-        let is_used = is_followed || node.info.keys() > 0 || !node.importing.is_empty();
+        let is_used = is_followed || node.info.keys() > 0 || !node.myself.moving.is_empty();
         if is_owner(index) {
             owners.push(node);
         } else if node.primary().is_none() && !is_used {

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use redoubt_cluster_bus::{NodeId, SlotSet};
+use redoubt_cluster_bus::{Move as Way, NodeId, SlotSet};
 use redoubt_protocol::Slot;
 
 use super::slots::{Ledger, fill};
@@ -58,10 +58,11 @@ pub(super) fn unfinished_moves(view: &View) -> Vec<Step> {
         let mut involved: Vec<_> =
             (0..open.len()).filter(|&it| contains(&open[it], slot)).collect();
         if let Some(owner) = owner {
-            let named = primaries[owner].migrating.iter().find(|(it, _)| *it == slot);
-            let imports = |it: &usize| *it != owner && primaries[*it].importing.contains(&slot);
+            let way = |node: usize| primaries[node].myself.moving.get(&slot);
+            let named = if let Some(&Way::To(id)) = way(owner) { primary(id) } else { None };
+            let imports = |&it: &usize| it != owner && matches!(way(it), Some(Way::From(_)));
             let importers: Vec<_> = involved.iter().copied().filter(imports).collect();
-            let target = named.and_then(|&(_, id)| primary(id)).or(importers.first().copied());
+            let target = named.or(importers.first().copied());
             for &stray in importers.iter().filter(|&&it| Some(it) != target) {
                 returns.entry((stray, owner)).or_default().push(slot);
             }

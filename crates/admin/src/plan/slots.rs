@@ -220,8 +220,11 @@ fn even_out_keys(ledger: &mut Ledger, shares: &[f64], keys: &[u64]) {
             let held: Vec<_> = ledger.holders[from].1.slots().collect();
             let mut room = surplus(ledger, from).min(-surplus(ledger, to));
             let (mut given, mut empty) = (Vec::new(), Vec::new());
+            // The last few keys are not worth splitting a range for.
+            let negligible = shares[to] * total * KEY_TOLERANCE / 10.0;
             for &slot in held.iter().rev() {
                 match keys[slot.index()] as f64 {
+                    _ if room <= negligible => break,
                     0.0 => empty.push(slot),
                     size if size <= room => {
                         room -= size;

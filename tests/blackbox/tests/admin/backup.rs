@@ -20,7 +20,11 @@ fn restore(server: &Server, from: &Path, options: &str) -> Admin {
 
 #[test]
 fn three_shards_are_restored_into_four_with_equal_contents_and_deadlines() {
-    back_up_and_restore(&cluster(Launch::ours, 3, 0), &cluster(Launch::ours, 4, 0));
+    let source = cluster(Launch::ours, 3, 1);
+    let result = back_up_and_restore(&source, &cluster(Launch::ours, 4, 0));
+    for (shard, replica) in source[3..].iter().enumerate() {
+        assert_eq!(result["manifest"]["shards"][shard]["node"], replica.address());
+    }
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! `cluster-admin`, on real processes.
 
 mod backup;
+mod changes;
 mod create;
 mod import;
 mod inspect;

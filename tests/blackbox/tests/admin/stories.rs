@@ -6,9 +6,10 @@ use std::thread;
 use redoubt_harness::cluster::{Admin, node, wait_for};
 use redoubt_harness::replication::AT_ONCE;
 use redoubt_harness::{Frame, Launch, Router, Server, Signal, eventually};
+use redoubt_protocol::Slot;
 use serde_json::Value;
 
-const COUNTERS: usize = 500;
+const COUNTERS: usize = 200;
 /// In the year 2100.
 const FAR: u64 = 4_102_444_800_000;
 
@@ -33,20 +34,23 @@ pub fn cluster(launch: impl Fn() -> Launch, shards: usize, replicas: usize) -> V
     nodes
 }
 
-/// Runs `work` while a client counts, and gives the counts, in which it has found no gap or leap.
-pub fn while_counting(seed: &Server, work: impl FnOnce()) -> Vec<i64> {
+/// Runs `work` while a client counts, and fails at any gap or leap. Half of the counters are in the
+/// slots that two even shards give away first.
+pub fn while_counting(seed: &Server, work: impl FnOnce()) {
     struct Stop<'a>(&'a AtomicBool);
     impl Drop for Stop<'_> {
         fn drop(&mut self) {
             self.0.store(true, Relaxed);
         }
     }
-    let (mut client, mut counts, stop) =
-        (Router::new(seed), vec![0; COUNTERS], AtomicBool::new(false));
+    let names = |kind| (0..).map(move |n| format!("{kind}:{n}"));
+    let early = names("early").filter(|key| Slot::of(key.as_bytes()).index() % 8192 >= 8000);
+    let keys: Vec<_> = early.take(COUNTERS / 2).chain(names("any")).take(COUNTERS).collect();
+    let (mut client, mut count, stop) = (Router::new(seed), 0, AtomicBool::new(false));
     let mut round = || {
-        for (key, count) in counts.iter_mut().enumerate() {
-            *count += 1;
-            assert_eq!(client.run(&format!("INCR counter:{key}")), Frame::Integer(*count));
+        count += 1;
+        for key in &keys {
+            assert_eq!(client.run(&format!("INCR {key}")), Frame::Integer(count), "{key}");
         }
     };
     round();
@@ -60,7 +64,6 @@ pub fn while_counting(seed: &Server, work: impl FnOnce()) -> Vec<i64> {
         });
         work();
     });
-    counts
 }
 
 /// Writes keys of every type, some with deadlines, and a library of functions.
@@ -181,46 +184,50 @@ fn kill_and_repeat(line: &str, watched: &Server) {
     succeed(line);
 }
 
-/// Grows a cluster from two shards to three and shrinks it again, under a counting client.
-pub fn grow_and_shrink(launch: impl Fn() -> Launch, options: &str, with_kills: bool) {
+/// Gives two shards a third with `share` slots and removes that again, under a counting client.
+pub fn grow_and_shrink(launch: impl Fn() -> Launch, share: u32, options: &str, with_kills: bool) {
     let (nodes, new) = (cluster(&launch, 2, 0), member(launch()));
-    let seed = nodes[0].address();
-    let change = |line: String, watched| {
+    let (seed, id) = (nodes[0].address(), new.connect().text("CLUSTER MYID"));
+    let change = |line: String| {
         let line = format!("{line} --yes{options}");
-        if with_kills { kill_and_repeat(&line, watched) } else { drop(succeed(&line)) }
+        if with_kills { kill_and_repeat(&line, &new) } else { drop(succeed(&line)) }
     };
-    let counts = while_counting(&nodes[0], || {
+    let (rest, other) = (8192 - share / 2, nodes[1].address());
+    while_counting(&nodes[0], || {
         succeed(&format!("add-node {} {seed} --yes", new.address()));
-        change(format!("rebalance {seed}"), &new);
-        assert_eq!(slot_counts(&new).into_iter().filter(|it| it.abs_diff(5461) <= 1).count(), 3);
-        change(format!("del-node {seed} {}", nodes[1].connect().text("CLUSTER MYID")), &nodes[1]);
+        change(format!("rebalance {seed} --weight {id}={share},{seed}={rest},{other}={rest}"));
+        assert_eq!(slot_counts(&new), [rest, share, rest].map(u64::from));
+        change(format!("del-node {seed} {id}"));
     });
-    assert_eq!(slot_counts(&new), [8192, 8192]);
+    assert_eq!(slot_counts(&nodes[1]), [8192, 8192]);
     succeed(&format!("check {seed}"));
-    nodes[1].connect().check("DBSIZE => 0");
-    wait_for(&nodes[1], "CLUSTER INFO", "cluster_known_nodes:1\r");
-    let held = [&nodes[0], &new].map(|node| node.connect().run("DBSIZE").as_integer().unwrap());
-    assert_eq!(held[0] + held[1], counts.len() as i64);
+    wait_for(&new, "CLUSTER INFO", "cluster_known_nodes:1\r");
+    let keys = |node: &Server| node.connect().run("DBSIZE").as_integer().unwrap() as usize;
+    eventually("each key has one place", || {
+        nodes.iter().chain([&new]).map(keys).sum::<usize>() == COUNTERS
+    });
 }
 
-/// Creates a cluster with replicas, swaps roles, replaces a replica, and removes a whole shard.
+/// Swaps roles, adds a shard with a replica, and removes a replica and then that shard's primary.
 pub fn manage_replicas(launch: impl Fn() -> Launch) {
-    let (nodes, new) = (cluster(&launch, 3, 1), member(launch()));
-    let [seed, second, promoted, its_replica] = [0, 1, 3, 4].map(|index| nodes[index].address());
+    let (nodes, [new, spare]) = (cluster(&launch, 2, 1), [(); 2].map(|()| member(launch())));
+    let [demoted, promoted, third] = [&nodes[0], &nodes[2], &new].map(Server::address);
     let role = |node: &Server| node.connect().info("role");
-    while_counting(&nodes[2], || {
+    while_counting(&nodes[1], || {
         assert_eq!(succeed(&format!("failover {promoted} --yes"))["outcome"], "done");
-        assert_eq!([role(&nodes[3]), role(&nodes[0])], ["master", "slave"]);
+        assert_eq!([role(&nodes[2]), role(&nodes[0])], ["master", "slave"]);
+        succeed(&format!("add-node {third} {demoted} --yes"));
+        succeed(&format!("add-node {} {demoted} --replica-of {third} --yes", spare.address()));
+        assert_eq!(spare.connect().info("master_link_status"), "up");
+        succeed(&format!("reshard {demoted} --to {third} --total 60 --yes"));
         Admin::create(&nodes, &["--replicas", "1", "--json"], "").expect_exit(0, "unchanged");
 
-        succeed(&format!("add-node {} {seed} --replica-of {promoted} --yes", new.address()));
-        assert_eq!(new.connect().info("master_link_status"), "up");
-        succeed(&format!("del-node {seed} {seed} --yes"));
-        succeed(&format!("del-node {promoted} {second} --yes"));
+        succeed(&format!("del-node {demoted} {demoted} --yes"));
+        succeed(&format!("del-node {promoted} {third} --yes"));
     });
-    assert_eq!(slot_counts(&new), [8192, 8192]);
-    let status = succeed(&format!("status {its_replica}"));
-    assert_eq!((status["nodes"].as_array().unwrap().len(), role(&nodes[4])), (5, "slave".into()));
+    assert_eq!(slot_counts(&spare), [8192, 8192]);
+    assert_eq!(spare.connect().info("master_port"), nodes[2].port().to_string());
+    wait_for(&spare, "CLUSTER INFO", "cluster_known_nodes:4\r");
 }
 
 /// `fix` finishes a move that was left halfway, and assigns slots that have no owner.

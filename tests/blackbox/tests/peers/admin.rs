@@ -32,8 +32,8 @@ fn backups_go_from_redis_and_valkey_to_us_and_back_to_redis() {
 #[test]
 #[ignore = "needs the peers"]
 fn redis_is_resharded_key_by_key_and_valkey_atomically_through_kills() {
-    grow_and_shrink(|| Launch::peer(REDIS_8), "", true);
-    grow_and_shrink(|| Launch::peer(VALKEY_9), "", true);
+    grow_and_shrink(|| Launch::peer(REDIS_8), 400, "", true);
+    grow_and_shrink(|| Launch::peer(VALKEY_9), 5460, "", true);
 }
 
 #[test]

@@ -28,7 +28,7 @@ fn layout(node: &Server) -> Vec<String> {
 #[test]
 #[ignore = "needs the peers"]
 fn redis_cli_follows_redirects_and_finds_the_local_cluster_sound() {
-    let ports = Port::reserve_run(3);
+    let ports = Port::reserve_run(6);
     let (_admin, port) = (Admin::local(&ports, None), ports.number());
     for key in ["a", "b", "c"] {
         assert_eq!(redis_cli(&format!("-c -p {port} SET {key} {key}!")), "OK\n");
@@ -70,12 +70,12 @@ for protocol in (2, 3):
     assert client.cluster_info()["cluster_state"] == "ok"
     print(len(client.cluster_nodes()), len(client.cluster_slots()), len(client.cluster_shards()))
 "#;
-    let ports = Port::reserve_run(3);
+    let ports = Port::reserve_run(6);
     let _admin = Admin::local(&ports, None);
     let mut python = Command::new(peers::python());
     assert_eq!(
         output_of(python.args(["-c", SCRIPT, &ports.number().to_string()])),
-        "3 3 3\n3 3 3\n"
+        "6 3 3\n6 3 3\n"
     );
 }
 
