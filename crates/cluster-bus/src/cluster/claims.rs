@@ -164,11 +164,12 @@ impl Cluster {
     pub(super) fn resolve_collision(&mut self, other: NodeId, now: Instant) {
         let collides = self.myself.primary.is_none()
             && self.myself.id < other
-            && self.member(other).is_some_and(|it| it.config_epoch == self.myself.config_epoch);
-        if collides
-            && (!self.is_owner(self.myself.id) || self.reaches_majority())
-            && self.take_fresh_epoch(now)
-        {
+            && self.member(other).is_some_and(|it| {
+                it.primary.is_none() && it.config_epoch == self.myself.config_epoch
+            });
+        if collides && self.is_owner(self.myself.id) && !self.reaches_majority() {
+            self.collision = Some(other);
+        } else if collides && self.take_fresh_epoch(now) {
             let epoch = self.myself.config_epoch;
             debug!("configEpoch collision with node {other}. configEpoch set to {epoch}");
         }

@@ -17,6 +17,8 @@ const FAN_OUT: usize = 3;
 pub(super) enum Telling {
     None,
     Sample,
+    /// A sample, and the latest to join.
+    Newcomers,
     All,
 }
 
@@ -24,21 +26,22 @@ impl Cluster {
     pub(super) fn gossip(&mut self, telling: Telling, now: Instant) -> Vec<Gossip> {
         let count = match telling {
             Telling::None => return Vec::new(),
-            Telling::Sample => MIN_GOSSIP.max((self.peers.len() + 1) / 10),
+            Telling::Sample | Telling::Newcomers => MIN_GOSSIP.max((self.peers.len() + 1) / 10),
             Telling::All => self.peers.len(),
         };
         // IDs are random, so a run of them from a random one on is as good as a sample.
         let start = NodeId::random(&mut self.rng);
         let ring = self.peers.range(start..).chain(self.peers.range(..start)).map(|(_, peer)| peer);
         let sample = ring.filter(|peer| !peer.is_troubled()).take(count);
-        let troubled = self.troubled.iter().filter_map(|id| self.peers.get(id));
+        let newcomers = self.newcomers.iter().filter(|_| telling == Telling::Newcomers);
+        let notable = self.troubled.iter().chain(newcomers).filter_map(|id| self.peers.get(id));
         let gossip = |peer: &Peer| Gossip {
             id: peer.member.id,
             address: peer.member.address,
             suspected: peer.suspected,
             silence: peer.last_seen.map(|at| now.duration_since(at)),
         };
-        troubled.chain(sample).filter(|it| it.member.address.host.is_some()).map(gossip).collect()
+        notable.chain(sample).filter(|it| it.member.address.host.is_some()).map(gossip).collect()
     }
 
     pub(super) fn hear_gossip(&mut self, sender: NodeId, gossip: Vec<Gossip>, now: Instant) {

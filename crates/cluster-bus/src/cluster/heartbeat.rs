@@ -49,8 +49,10 @@ impl Cluster {
         let Some(peer) = self.peers.get_mut(&node) else { return };
         let Link::Open { id: link, .. } = peer.link else { return };
         peer.awaited_since.get_or_insert(now);
-        let all = peer.owed.take() == Some(News::Members);
-        let telling = if all { Telling::All } else { Telling::Sample };
+        let telling = match peer.owed.take() {
+            Some(News::Members) => Telling::Newcomers,
+            _ => Telling::Sample,
+        };
         self.send_heartbeat(link, Body::Ping, telling, now);
     }
 
@@ -99,12 +101,15 @@ impl Cluster {
         said: Heartbeat,
         now: Instant,
     ) {
+        // The first ping of a node that is being met may overtake its answer.
+        if self.peers.contains_key(&sender) || !self.meetings.is_empty() {
+            self.observe_own_ip(origin.local);
+        }
         let Some(peer) = self.peers.get_mut(&sender) else { return };
         if peer.inbound.is_none_or(|(held, _)| held != link) {
             peer.inbound = Some((link, now));
         }
         if is_latest(peer, &said) {
-            self.observe_own_ip(origin.local);
             self.follow(sender, address_of(&said, origin), said.address.host.is_some(), now);
         }
         let claim = said.claim.clone();

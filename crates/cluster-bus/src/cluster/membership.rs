@@ -4,9 +4,9 @@
 //! through the gossip of a member. A ping never makes one, so two clusters do not merge when a node
 //! of one takes over an address of the other.
 //!
-//! The two nodes of a meeting tell each other and all their peers of every member, so a cluster
-//! forms in a few round trips. A node that learns something from gossip tells a few peers in turn,
-//! which covers meetings that happen at the same time. Routine gossip mends whatever was lost.
+//! The two nodes of a meeting tell each other of every member, and all their peers of the new ones,
+//! so a cluster forms in a few round trips. A node that learns something from gossip tells a few peers
+//! in turn, which covers meetings that happen at the same time. Routine gossip mends whatever was lost.
 //!
 //! A member that has moved is found by its own pings, by gossip, or under its host name.
 
@@ -24,6 +24,8 @@ use super::peer::{News, Peer};
 use crate::{Address, Epoch, Heartbeat, Host, MAX_NODES, Member, NodeId, Origin, ShardId};
 
 const MIN_MEETING_TIME: Duration = Duration::from_secs(1);
+/// How many of the latest members a node tells of when it has learnt of one.
+const MAX_NEWCOMERS: usize = 64;
 
 /// An address at which a node is being asked to join.
 #[derive(Debug)]
@@ -110,6 +112,8 @@ impl Cluster {
         if added {
             info!("Node {id} at {address} joined the cluster");
             self.peers.insert(id, Peer::new(Member::new(id, address), now));
+            self.newcomers.truncate(MAX_NEWCOMERS - 1);
+            self.newcomers.push_front(id);
             self.mark_unsaved();
             self.tick_soon(now);
         }

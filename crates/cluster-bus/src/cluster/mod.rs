@@ -25,7 +25,7 @@ mod roles;
 mod spares;
 mod voting;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::mem;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
@@ -99,6 +99,8 @@ pub struct Cluster {
     peers: BTreeMap<NodeId, Peer>,
     /// The peers that are suspected or have failed.
     troubled: BTreeSet<NodeId>,
+    /// The peers that have joined last.
+    newcomers: VecDeque<NodeId>,
     /// Keyed by placeholder IDs.
     meetings: BTreeMap<NodeId, Meeting>,
     bans: Bans,
@@ -107,6 +109,8 @@ pub struct Cluster {
     moves: BTreeMap<Slot, Move>,
     current_epoch: Epoch,
     last_vote_epoch: Epoch,
+    /// A primary that shares this node's epoch, while this node may not move on from it.
+    collision: Option<NodeId>,
     data: Data,
     election: Option<Election>,
     manual_failover: Option<ManualFailover>,
@@ -160,6 +164,7 @@ impl Cluster {
             observed_ip: None,
             peers: stored.others.into_iter().map(peer).collect(),
             troubled: BTreeSet::new(),
+            newcomers: VecDeque::new(),
             meetings: BTreeMap::new(),
             bans: Bans::default(),
             ownership: Ownership::new(id, &stored.slots, &stored.unclaimed),
@@ -167,6 +172,7 @@ impl Cluster {
             current_epoch: stored.current_epoch,
             last_vote_epoch: stored.last_vote_epoch,
             data: Data::new(settings.yields_when_empty && primaries.contains(&id)),
+            collision: None,
             election: None,
             manual_failover: None,
             write_pause: None,
@@ -217,6 +223,9 @@ impl Cluster {
         self.expire_meetings(now);
         self.tend_links(now);
         self.judge_peers(now);
+        if let Some(other) = self.collision.take() {
+            self.resolve_collision(other, now);
+        }
         self.advance_comeback();
         self.advance_manual_failover(now);
         self.advance_election(now);

@@ -11,7 +11,7 @@ use crate::{LinkId, Member, NodeId, Stamp, Standing};
 pub(super) enum News {
     /// What every heartbeat says.
     Myself,
-    /// Every member that this node knows.
+    /// The members that this node has learnt of last.
     Members,
 }
 
