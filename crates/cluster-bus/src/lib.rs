@@ -20,14 +20,14 @@ mod wire;
 
 pub use address::{Address, Host, HostName};
 pub use cluster::{
-    Cluster, Dataset, EpochError, FailoverMode, LinkReport, MessageCounts, Objection, Settings,
-    SlotError, Summary, TooManyNodes,
+    Cluster, Dataset, EpochError, FailoverMode, LinkReport, MessageCounts, Objection, Obstacle,
+    Settings, SlotError, Summary, TooManyNodes,
 };
 pub use id::{Epoch, MoveId, NodeId, ShardId};
 pub use io::{Action, Batch, Event, LinkId, Origin, Saved, Snapshot};
 pub use message::{
-    Ban, Body, Claim, Comeback, Gossip, Heartbeat, Message, Piece, Publication, Stamp, Standing,
-    Update, Vote, VoteRequest,
+    Ban, Body, Claim, Comeback, Gossip, Heartbeat, Message, Offer, Piece, Publication, Stamp,
+    Standing, Update, Vote, VoteRequest,
 };
 pub use names::Names;
 pub use slot_map::SlotMap;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{Address, Epoch, Names, NodeId, ShardId, SlotSet};
+use crate::{Address, Epoch, MoveId, Names, NodeId, ShardId, SlotSet};
 
 /// One message on the bus.
 #[derive(Clone, Debug, Eq, PartialEq)]
@@ -45,6 +45,17 @@ pub enum Body {
     Publish(Vec<Piece>),
     /// Answers that, and so makes room for more.
     Delivered,
+    /// The source of a move asks its target to take the slots.
+    Offer(Offer),
+    /// Answers that, for good.
+    Verdict {
+        /// The move.
+        id: MoveId,
+        /// Those of the slots that are no longer the source's.
+        gone: SlotSet,
+    },
+    /// A primary tells a replica in which slots their keys are copies, unless it owns them.
+    Copies(SlotSet),
 }
 
 impl Body {
@@ -64,6 +75,9 @@ impl Body {
             Self::StepUp => "stepup",
             Self::Publish(_) => "publish",
             Self::Delivered => "publish-ack",
+            Self::Offer(_) => "offer",
+            Self::Verdict { .. } => "verdict",
+            Self::Copies(_) => "copies",
         }
     }
 }
@@ -201,6 +215,19 @@ pub struct Vote {
     pub current_epoch: Epoch,
     /// The answer.
     pub is_granted: bool,
+}
+
+/// Slots that their owner has stopped serving, for the target of a move to take.
+#[derive(Clone, Debug, Eq, PartialEq)]
+pub struct Offer {
+    /// The move.
+    pub id: MoveId,
+    /// Who has the data.
+    pub target: NodeId,
+    /// The highest epoch that the source had seen. The target takes a higher one.
+    pub epoch: Epoch,
+    /// The slots.
+    pub slots: SlotSet,
 }
 
 /// A message that a client has published.

@@ -104,6 +104,15 @@ impl SlotSet {
         self.0.is_empty()
     }
 
+    /// Whether it has `slot`.
+    #[inline]
+    pub fn contains(&self, slot: Slot) -> bool {
+        let ranges = self.ranges();
+        ranges
+            .get(ranges.partition_point(|range| range.last() < slot))
+            .is_some_and(|range| range.first() <= slot)
+    }
+
     /// The slots that are here and not in `other`.
     pub fn difference(&self, other: &Self) -> Self {
         self.0.iter().flat_map(|&range| other.gaps_in(range)).collect()

@@ -33,7 +33,7 @@ pub(crate) fn select(cx: &mut Context, mut args: Args) -> Outcome {
 }
 
 fn dbsize(cx: &mut Context, _: Args) -> Outcome {
-    cx.reply.count(cx.db.stored().len());
+    cx.reply.count(cx.db.stored().visible_len());
     Ok(())
 }
 

@@ -1,4 +1,4 @@
-//! The one log of effects, as the append-only file and the replicas each read it.
+//! The one log of effects, as the append-only file, the replicas and a slot move each read it.
 
 use bitflags::bitflags;
 use redoubt_datastructures::number::IntBuffer;
@@ -10,13 +10,15 @@ use crate::Effects;
 const KEPT_BYTES: usize = 1 << 20;
 
 bitflags! {
-    /// The readers of the log. A script can keep effects from either.
+    /// The readers of the log. A script can keep effects from the first two.
     #[derive(Clone, Copy, Debug, Eq, PartialEq)]
     pub struct Readers: u8 {
         /// The append-only file.
         const AOF = 1;
         /// Replicas.
         const REPLICAS = 2;
+        /// The export of slots to another node.
+        const SLOT_MOVE = 4;
     }
 }
 
@@ -34,7 +36,7 @@ struct Stream {
 /// Effects are added to an open unit, which [`Self::commit`] closes. A unit of several effects is
 /// wrapped in MULTI and EXEC, so that no reader applies a part of it.
 pub struct EffectLog {
-    streams: [(Readers, Option<Stream>); 2],
+    streams: [(Readers, Option<Stream>); 3],
     /// The readers that effects are for at present.
     pub audience: Readers,
 }
@@ -42,7 +44,7 @@ pub struct EffectLog {
 impl Default for EffectLog {
     fn default() -> Self {
         Self {
-            streams: [(Readers::AOF, None), (Readers::REPLICAS, None)],
+            streams: [Readers::AOF, Readers::REPLICAS, Readers::SLOT_MOVE].map(|one| (one, None)),
             audience: Readers::all(),
         }
     }
@@ -119,8 +121,9 @@ impl EffectLog {
         }
     }
 
+    /// Adds `count` effects, which `write` encodes, for `readers` to the open unit.
     #[inline]
-    fn add_encoded(
+    pub fn add_encoded(
         &mut self,
         readers: Readers,
         db: Option<usize>,

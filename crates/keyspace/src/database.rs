@@ -7,6 +7,7 @@ use redoubt_protocol::Slot;
 use crate::collections::Schedule;
 use crate::entry::{Entry, EntryRef};
 use crate::expiring::Expiring;
+use crate::hidden::Hidden;
 use crate::snapshot::Part;
 
 /// How a database divides its keys.
@@ -23,6 +24,7 @@ pub struct Database {
     pub(crate) tables: Box<[Dict<Entry>]>,
     /// For each table, the mark of the entries that no snapshot is waiting for.
     pub(crate) marks: Box<[bool]>,
+    pub(crate) hidden: Hidden,
     pub(crate) part: Option<Part>,
     pub(crate) census: Census,
     /// Where the expiry cycle goes on sampling.
@@ -44,6 +46,7 @@ impl Database {
         Self {
             tables: (0..tables).map(|_| Dict::new()).collect(),
             marks: vec![false; tables].into(),
+            hidden: Hidden::default(),
             part: None,
             census: Census::default(),
             expiry_cursor: 0,
@@ -122,10 +125,10 @@ impl Database {
         }
     }
 
-    /// An entry chosen at random.
+    /// An entry that is not hidden, chosen at random.
     pub fn random(&self, rng: &mut impl Rng) -> Option<EntryRef<'_>> {
-        let mut rank = rng.random_range(0..self.len().max(1));
-        let table = self.tables.iter().find(|table| {
+        let mut rank = rng.random_range(0..self.visible_len().max(1));
+        let table = self.visible_tables().find(|table| {
             let is_here = rank < table.len();
             rank = rank.saturating_sub(table.len());
             is_here

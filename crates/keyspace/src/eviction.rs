@@ -13,6 +13,8 @@ use crate::keyspace::Keyspace;
 use crate::reclaim::Freeing;
 
 const POOL_SIZE: usize = 16;
+/// If this many samplings find only hidden keys, there is as good as nothing to evict.
+const MAX_SAMPLINGS: usize = 256;
 /// The most bytes of a candidate's key buffer that are kept for the next candidate.
 const KEPT_KEY_BYTES: usize = 256;
 
@@ -96,11 +98,15 @@ impl Keyspace {
     /// Evicts one key, and tells whether there was one that the policy allows.
     pub fn evict_one(&mut self, eviction: Eviction) -> bool {
         let (policy, now) = (self.settings().access_policy, self.now());
-        while self.sample_into_pool(eviction) {
+        for _ in 0..MAX_SAMPLINGS {
+            if !self.sample_into_pool(eviction) {
+                break;
+            }
             while let Some(Candidate { score, db, key }) = self.eviction_pool.candidates.pop() {
                 // Since it was sampled, a candidate may have gone, been used, or lost its deadline.
                 let is_still_good = self.databases[db].get(&key).is_some_and(|entry| {
-                    (entry.deadline().is_some() || !eviction.only_expiring)
+                    !self.databases[db].hides(&key)
+                        && (entry.deadline().is_some() || !eviction.only_expiring)
                         && eviction.score(entry, policy, now, score) >= score
                 });
                 if is_still_good {
@@ -129,11 +135,10 @@ impl Keyspace {
                 let chance = rng.random();
                 let mut offer = |entry: EntryRef<'_>| {
                     wanted = wanted.saturating_sub(1);
-                    eviction_pool.offer(
-                        eviction.score(entry, settings.access_policy, *now, chance),
-                        db,
-                        entry.key(),
-                    );
+                    if !database.hides(entry.key()) {
+                        let score = eviction.score(entry, settings.access_policy, *now, chance);
+                        eviction_pool.offer(score, db, entry.key());
+                    }
                 };
                 if eviction.only_expiring {
                     offer(database.census.expiring.get(rng.random_range(0..population)));

@@ -75,7 +75,7 @@ impl Keyspace {
         let mut found = 0;
         for &position in positions.iter() {
             let entry = expiring.get(position);
-            if entry.is_expired(self.now()) {
+            if entry.is_expired(self.now()) && !self.databases[db].hides(entry.key()) {
                 self.prefetch_bucket(db, entry.key());
                 due[found] = position;
                 found += 1;

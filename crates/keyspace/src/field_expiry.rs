@@ -14,6 +14,8 @@ use crate::snapshot::{Hindrance, Intent};
 
 /// The fields removed between two looks at the clock.
 const BATCH: usize = 128;
+/// With more hidden hashes than this due, the others wait until those are shown or gone.
+const MAX_PASSED_OVER: usize = 64;
 
 impl Db<'_> {
     /// The time by which the deadlines of fields are judged.
@@ -92,8 +94,11 @@ impl Keyspace {
         let (now, count) = (self.now(), self.databases.len());
         for db in (self.expiry_db..count).chain(0..self.expiry_db) {
             loop {
-                let schedule = &self.databases[db].census.timed_hashes;
-                let Some(key) = schedule.due(now).next().map(Element::to_vec) else { break };
+                let database = &self.databases[db];
+                let due = database.census.timed_hashes.due(now).take(MAX_PASSED_OVER);
+                let Some(key) = due.map(Element::to_vec).find(|key| !database.hides(key)) else {
+                    break;
+                };
                 if self.is_snapshotting()
                     && self.prepare_change(db, &key, Intent::Keep) == Hindrance::BigCopy
                 {

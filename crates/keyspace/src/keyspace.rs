@@ -19,6 +19,7 @@ pub struct Keyspace {
     /// The database at which the expiry cycle goes on.
     pub(crate) expiry_db: usize,
     pub(crate) eviction_pool: Pool,
+    flushes: u64,
 }
 
 /// Where a key would be, for loading it into the cache in two steps before it is needed.
@@ -37,6 +38,7 @@ impl Keyspace {
             gate: Gate::new(now),
             expiry_db: 0,
             eviction_pool: Pool::default(),
+            flushes: 0,
         }
     }
 
@@ -139,12 +141,19 @@ impl Keyspace {
         self.gate.changes += keys.max(1);
         self.gate.journal.record(Change::Flushed(db));
         self.gate.leases.void_in(db);
+        self.flushes += 1;
         if keys > 0 {
-            let old = std::mem::replace(database, Database::new(database.layout()));
+            let mut old = std::mem::replace(database, Database::new(database.layout()));
+            database.hidden = std::mem::take(&mut old.hidden);
             if let Some(old) = self.gate.snapshots.adopt(old) {
                 self.gate.reclaimer.free_database(old, keys, freeing);
             }
         }
+    }
+
+    /// How many times a database has been flushed or replaced.
+    pub fn flushes(&self) -> u64 {
+        self.flushes
     }
 
     /// While there is a receipt, a flush that would free its keys at once leaves that to the side

@@ -17,6 +17,7 @@ mod expiring;
 mod expiry;
 mod field_expiry;
 mod gate;
+mod hidden;
 mod journal;
 mod keyspace;
 mod leases;

@@ -183,3 +183,19 @@ fn a_lazy_flush_is_finished_by_the_side_thread() {
     }
     assert_eq!(keyspace.reclaimer().freed(), 1000);
 }
+
+#[test]
+fn a_hidden_key_outlives_its_deadline_until_it_is_shown() {
+    let (mut keyspace, slot) = (Keyspace::new(1, Layout::PerSlot, 0), Slot::of(b"a"));
+    for key in [b"a", b"b"] {
+        keyspace.place(0, key).set(Value::Int(1), Ttl::Until(Deadline(5)), Event::Set);
+    }
+    keyspace.set_hidden(0, slot, true);
+    assert_eq!(keyspace.databases()[0].visible_len(), 1);
+    keyspace.set_now(10);
+    for (is_hidden, left) in [(true, 1), (false, 0)] {
+        keyspace.set_hidden(0, slot, is_hidden);
+        keyspace.expire_some(1, || false);
+        assert_eq!(keyspace.databases()[0].len(), left);
+    }
+}

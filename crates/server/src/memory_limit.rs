@@ -54,7 +54,10 @@ pub(crate) fn eviction(config: &Config) -> Option<Eviction> {
 impl Server {
     /// The bytes that do not count against `maxmemory`, because evicting keys would add to them.
     pub fn memory_not_counted(&self) -> usize {
-        self.snapshot_bytes() + self.replica_buffer_bytes() + self.aof.buffer_bytes()
+        self.snapshot_bytes()
+            + self.replica_buffer_bytes()
+            + self.aof.buffer_bytes()
+            + self.export_buffer_bytes()
     }
 
     #[inline]

@@ -33,6 +33,7 @@ pub(crate) enum Purpose {
     AofRewrite,
     /// A full sync that does not touch the disk.
     Replicas,
+    SlotMove,
 }
 
 /// Called on the data thread when a snapshot's writer has returned, unless it was cancelled.
@@ -236,6 +237,16 @@ impl Server {
         command: &Command,
         args: &[&[u8]],
     ) -> bool {
+        let must_wait = self.snapshot_hinders(handle, command, args);
+        if must_wait {
+            self.snapshots.has_postponed = true;
+            self.postpone(handle, None);
+        }
+        must_wait
+    }
+
+    /// Whether a client's write had better wait for the snapshot.
+    pub fn snapshot_hinders(&mut self, handle: Handle, command: &Command, args: &[&[u8]]) -> bool {
         let is_full =
             self.snapshot_bytes() > MIN_CHANGE_LIMIT.max(redoubt_allocator::used_bytes() / 16);
         let (client, was_captured) = (&self.clients[handle], self.keyspace.captured_bytes());
@@ -260,11 +271,6 @@ impl Server {
         if self.keyspace.captured_bytes() > was_captured {
             self.background.notify_one();
         }
-        let must_wait = worst == Hindrance::BigCopy || (worst == Hindrance::Capture && is_full);
-        if must_wait {
-            self.snapshots.has_postponed = true;
-            self.postpone(handle, None);
-        }
-        must_wait
+        worst == Hindrance::BigCopy || (worst == Hindrance::Capture && is_full)
     }
 }

@@ -114,6 +114,7 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
     spawn_local(aof::run(shared.clone()));
     if let Some(driver) = cluster_driver {
         spawn_local(driver.run(shared.clone()));
+        cluster::start_moves(&shared);
     }
     let mut stopped = std::pin::pin!(signals.until_stopped(&shared));
     tokio::select! {

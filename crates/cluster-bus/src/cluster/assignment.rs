@@ -100,6 +100,7 @@ impl Cluster {
             Some(way) if way.partner() == self.myself.id => return Err(Objection::MoveToMyself),
             Some(way) => {
                 self.check_primary(way.partner())?;
+                self.set_copies(self.copies.difference(&[slot].into_iter().collect()));
                 self.moves.insert(slot, way)
             }
             None => self.moves.remove(&slot),

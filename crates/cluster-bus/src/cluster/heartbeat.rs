@@ -53,7 +53,11 @@ impl Cluster {
             Some(News::Members) => Telling::Newcomers,
             _ => Telling::Sample,
         };
+        let is_own_replica = peer.member.primary == Some(self.myself.id);
         self.send_heartbeat(link, Body::Ping, telling, now);
+        if is_own_replica {
+            self.send(link, Body::Copies(self.copies.clone()));
+        }
     }
 
     pub(super) fn send_meet(&mut self, link: LinkId, now: Instant) {

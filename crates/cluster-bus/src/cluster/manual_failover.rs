@@ -117,11 +117,15 @@ impl Cluster {
         }
     }
 
+    /// The replica must take over exactly this node's slots. So it is told of those that a move has
+    /// just brought, and not before it is clear whether a move takes some away.
     pub(super) fn confirm_pause(&mut self) {
         if self.data.set.is_paused
+            && self.offer.is_none()
             && let Some(pause) = &mut self.write_pause
             && let Some((link, attempt)) = pause.unanswered.take()
         {
+            self.send_updates(link, &[self.myself.id].into());
             self.send(link, Body::Paused { attempt, offset: self.data.set.offset });
         }
     }

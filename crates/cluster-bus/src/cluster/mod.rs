@@ -12,6 +12,7 @@ mod dataset;
 mod election;
 mod failure;
 mod gossip;
+mod handover;
 mod health;
 mod heartbeat;
 mod link;
@@ -39,6 +40,8 @@ use bans::Bans;
 use dataset::Data;
 pub use dataset::Dataset;
 use election::Election;
+use handover::Awaited;
+pub use handover::Obstacle;
 pub use health::Summary;
 pub use link::MessageCounts;
 use link::Outbox;
@@ -54,7 +57,7 @@ pub use roles::Objection;
 
 use crate::{
     Action, Address, Batch, Body, Epoch, Event, LinkId, Member, Message, Move, Names, NodeId,
-    Origin, ShardId, Snapshot, Stamp, Stored,
+    Offer, Origin, ShardId, SlotSet, Snapshot, Stamp, Stored,
 };
 
 /// The longest pause between two looks at the peers.
@@ -107,6 +110,10 @@ pub struct Cluster {
     ownership: Ownership,
     /// The slots that are going key by key.
     moves: BTreeMap<Slot, Move>,
+    /// The slots in which keys are copies, unless this node's shard owns them.
+    copies: SlotSet,
+    offer: Option<Offer>,
+    awaited: Vec<Awaited>,
     current_epoch: Epoch,
     last_vote_epoch: Epoch,
     /// A primary that shares this node's epoch, while this node may not move on from it.
@@ -145,6 +152,8 @@ impl Cluster {
             slots: Default::default(),
             unclaimed: Default::default(),
             moves: BTreeMap::new(),
+            copies: SlotSet::default(),
+            offer: None,
             current_epoch: Epoch::ZERO,
             last_vote_epoch: Epoch::ZERO,
         });
@@ -169,6 +178,9 @@ impl Cluster {
             bans: Bans::default(),
             ownership: Ownership::new(id, &stored.slots, &stored.unclaimed),
             moves: stored.moves,
+            copies: stored.copies,
+            offer: stored.offer,
+            awaited: Vec::new(),
             current_epoch: stored.current_epoch,
             last_vote_epoch: stored.last_vote_epoch,
             data: Data::new(settings.yields_when_empty && primaries.contains(&id)),
@@ -191,6 +203,7 @@ impl Cluster {
             rng,
         };
         cluster.refresh_own_address();
+        cluster.drop_copies();
         cluster.update_state();
         cluster
     }
@@ -229,6 +242,7 @@ impl Cluster {
         self.advance_comeback();
         self.advance_manual_failover(now);
         self.advance_election(now);
+        self.repeat_offer();
         if now >= self.next_routine {
             self.next_routine = now + heartbeat::ROUTINE_INTERVAL;
             self.bans.expire(now);
@@ -273,6 +287,8 @@ impl Cluster {
             slots: self.slots().clone(),
             unclaimed: self.ownership.unclaimed.clone(),
             moves: self.moves.clone(),
+            copies: self.copies.clone(),
+            offer: self.offer.clone(),
             current_epoch: self.current_epoch,
             last_vote_epoch: self.last_vote_epoch,
         };
@@ -317,6 +333,9 @@ impl Cluster {
             Body::Pause(attempt) => self.hear_pause(link, sender, attempt, now),
             Body::Paused { attempt, offset } => self.hear_paused(sender, attempt, offset, now),
             Body::StepUp => self.hear_step_up(sender, now),
+            Body::Offer(offer) => self.hear_offer(link, sender, offer, now),
+            Body::Verdict { id, gone } => self.hear_verdict(sender, id, &gone, now),
+            Body::Copies(slots) => self.hear_copies(sender, slots),
         }
     }
 

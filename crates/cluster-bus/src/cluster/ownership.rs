@@ -84,7 +84,10 @@ impl Cluster {
 
     /// What a primary last claimed or, for this node, what every message of it claims.
     pub(super) fn claim_of(&self, owner: &Member) -> Claim {
-        let slots = self.slots().slots_of(owner.id).difference(&self.ownership.unclaimed);
+        let mut slots = self.slots().slots_of(owner.id).difference(&self.ownership.unclaimed);
+        if let Some(offer) = &self.offer {
+            slots = slots.difference(&offer.slots);
+        }
         Claim { owner: owner.id, epoch: owner.config_epoch, slots }
     }
 
@@ -93,6 +96,7 @@ impl Cluster {
             return;
         }
         self.ownership.assign(slots, owner);
+        self.note_new_owner(slots, owner);
         let mut moves = mem::take(&mut self.moves);
         moves.retain(|&slot, way| matches!(way, Move::To(_)) == self.owns(slot));
         self.moves = moves;

@@ -180,6 +180,7 @@ impl Cluster {
         self.take_epoch(epoch);
         self.assign(&self.slots().slots_of(former), Some(self.myself.id));
         self.change_role(None, now);
+        self.drop_copies();
     }
 
     pub(super) fn change_role(&mut self, primary: Option<NodeId>, now: Instant) {

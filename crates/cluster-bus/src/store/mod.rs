@@ -11,7 +11,9 @@ use redoubt_protocol::Slot;
 pub use file::{FileError, NodesFile};
 pub use line::{Flags, NodeLine};
 
-use crate::{Address, Epoch, MAX_NODES, Names, NodeId, ShardId, SlotMap, SlotRange, SlotSet};
+use crate::{
+    Address, Epoch, MAX_NODES, MoveId, Names, NodeId, Offer, ShardId, SlotMap, SlotRange, SlotSet,
+};
 
 /// The lasting facts about one node.
 #[derive(Clone, Debug, Eq, PartialEq)]
@@ -81,6 +83,9 @@ pub struct Stored {
     /// The slots whose owners have stopped claiming them.
     pub(crate) unclaimed: SlotSet,
     pub(crate) moves: BTreeMap<Slot, Move>,
+    /// The slots in which keys are copies, unless this node's shard owns them.
+    pub(crate) copies: SlotSet,
+    pub(crate) offer: Option<Offer>,
     pub(crate) current_epoch: Epoch,
     pub(crate) last_vote_epoch: Epoch,
 }
@@ -123,8 +128,14 @@ impl fmt::Display for Stored {
         let (current, vote) = (self.current_epoch, self.last_vote_epoch);
         write!(f, "vars currentEpoch {current} lastVoteEpoch {vote}")?;
         // Redis skips a variable that it does not know.
-        if !self.unclaimed.is_empty() {
-            write!(f, " unclaimed {}", self.unclaimed.to_string().replace(' ', ","))?;
+        let one_word = |slots: &SlotSet| slots.to_string().replace(' ', ",");
+        for (name, slots) in [("unclaimed", &self.unclaimed), ("copies", &self.copies)] {
+            if !slots.is_empty() {
+                write!(f, " {name} {}", one_word(slots))?;
+            }
+        }
+        if let Some(Offer { id, target, epoch, slots }) = &self.offer {
+            write!(f, " offer {id}:{target}:{epoch}:{}", one_word(slots))?;
         }
         writeln!(f)
     }
@@ -138,6 +149,8 @@ struct Reader {
     slots: SlotMap,
     unclaimed: SlotSet,
     moves: BTreeMap<Slot, Move>,
+    copies: SlotSet,
+    offer: Option<Offer>,
     /// The current epoch and that of the last vote.
     epochs: Option<(Epoch, Epoch)>,
 }
@@ -188,10 +201,16 @@ impl Reader {
             let variable = match name {
                 "currentEpoch" => &mut current,
                 "lastVoteEpoch" => &mut vote,
-                "unclaimed" => {
-                    let ranges = value.unwrap_or_default().split(',').map(SlotRange::parse);
-                    self.unclaimed =
-                        ranges.collect::<Option<_>>().ok_or("unclaimed is not a list of slots")?;
+                "unclaimed" | "copies" => {
+                    let slots =
+                        if name == "copies" { &mut self.copies } else { &mut self.unclaimed };
+                    *slots = value
+                        .and_then(parse_slots)
+                        .ok_or_else(|| format!("{name} is not a list of slots"))?;
+                    continue;
+                }
+                "offer" => {
+                    self.offer = Some(value.and_then(parse_offer).ok_or("offer is not valid")?);
                     continue;
                 }
                 _ => continue,
@@ -221,10 +240,26 @@ impl Reader {
             slots: self.slots,
             unclaimed: self.unclaimed,
             moves: self.moves,
+            copies: self.copies,
+            offer: self.offer,
             current_epoch,
             last_vote_epoch,
         })
     }
+}
+
+fn parse_slots(word: &str) -> Option<SlotSet> {
+    word.split(',').map(SlotRange::parse).collect()
+}
+
+fn parse_offer(word: &str) -> Option<Offer> {
+    let [id, target, epoch, slots] = word.split(':').collect::<Vec<_>>()[..] else { return None };
+    Some(Offer {
+        id: MoveId::parse(id)?,
+        target: NodeId::parse(target)?,
+        epoch: Epoch::parse(epoch)?,
+        slots: parse_slots(slots)?,
+    })
 }
 
 #[cfg(test)]
@@ -280,7 +315,7 @@ mod tests {
         {
             let text = format!(
                 "<a> :1@2,,tls-port=0,shard-id=<d> myself,{myself}\n{other}\n\
-                 vars currentEpoch 3 lastVoteEpoch 2 unclaimed 9,11-12\n"
+                 vars currentEpoch 3 lastVoteEpoch 2 unclaimed 9,11-12 copies 7-9 offer <c>:<b>:3:7\n"
             );
             check(&text, &text);
         }
@@ -319,6 +354,7 @@ mod tests {
             ("<b> :1@2 myself,master - 0 0 1 connected", "a second node is flagged as myself"),
             ("<b> :1@2 slave <b> 0 0 1 connected", "node <b> is its own primary"),
             ("vars unclaimed 1,x", "unclaimed is not a list of slots"),
+            ("vars offer <c>:<b>:3", "offer is not valid"),
             ("vars currentEpoch", "currentEpoch is not a valid epoch"),
         ] {
             let damage = Stored::parse(&expand(&format!("{me}{second_line}\n{VARS}"))).unwrap_err();

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use super::{Refusal, VERSION, proto};
 use crate::{
-    Address, Ban, Body, Claim, Comeback, Epoch, Gossip, Heartbeat, Host, MAX_NODES, Message, Names,
-    NodeId, Piece, Publication, ShardId, SlotRange, SlotSet, Stamp, Standing, Update, Vote,
-    VoteRequest,
+    Address, Ban, Body, Claim, Comeback, Epoch, Gossip, Heartbeat, Host, MAX_NODES, Message,
+    MoveId, Names, NodeId, Offer, Piece, Publication, ShardId, SlotRange, SlotSet, Stamp, Standing,
+    Update, Vote, VoteRequest,
 };
 
 /// The message in `envelope`, or nothing if it is of a kind that only a newer node knows.
@@ -17,6 +17,7 @@ pub(crate) fn decode(envelope: proto::Envelope) -> Result<Option<Message>, Refus
     }
     let Some(kind) = envelope.body else { return Ok(None) };
     let sender = NodeId(decode_name(envelope.sender)?);
+    let slots = |bounds: &[u32]| decode_slots(bounds).ok_or(Refusal::Invalid("slots"));
     let body = match kind {
         Kind::Meet(heartbeat) => Body::Meet(decode_heartbeat(sender, heartbeat)?),
         Kind::Ping(heartbeat) => Body::Ping(decode_heartbeat(sender, heartbeat)?),
@@ -38,6 +39,16 @@ pub(crate) fn decode(envelope: proto::Envelope) -> Result<Option<Message>, Refus
         Kind::StepUp(_) => Body::StepUp,
         Kind::Publish(list) => Body::Publish(list.pieces.into_iter().map(decode_piece).collect()),
         Kind::Delivered(_) => Body::Delivered,
+        Kind::Offer(offer) => Body::Offer(Offer {
+            id: MoveId(decode_name(offer.name)?),
+            target: NodeId(decode_name(offer.target)?),
+            epoch: decode_epoch(offer.epoch)?,
+            slots: slots(&offer.slots)?,
+        }),
+        Kind::Verdict(verdict) => {
+            Body::Verdict { id: MoveId(decode_name(verdict.name)?), gone: slots(&verdict.gone)? }
+        }
+        Kind::Copies(copies) => Body::Copies(slots(&copies.slots)?),
     };
     Ok(Some(Message { sender, body }))
 }

@@ -37,6 +37,16 @@ pub(crate) fn encode(message: &Message) -> proto::Envelope {
             Kind::Publish(proto::Pieces { pieces: pieces.iter().map(encode_piece).collect() })
         }
         Body::Delivered => Kind::Delivered(proto::Signal {}),
+        Body::Offer(offer) => Kind::Offer(proto::Offer {
+            name: offer.id.0.to_vec(),
+            target: offer.target.0.to_vec(),
+            epoch: offer.epoch.number(),
+            slots: encode_slots(&offer.slots),
+        }),
+        Body::Verdict { id, gone } => {
+            Kind::Verdict(proto::Verdict { name: id.0.to_vec(), gone: encode_slots(gone) })
+        }
+        Body::Copies(slots) => Kind::Copies(proto::Slots { slots: encode_slots(slots) }),
     };
     proto::Envelope { version: VERSION, sender, body: Some(body) }
 }

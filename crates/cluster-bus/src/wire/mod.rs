@@ -83,6 +83,14 @@ pub(crate) mod tests {
             Body::StepUp,
             Body::Publish(vec![Piece { part, is_first: true, is_last: false }]),
             Body::Delivered,
+            Body::Offer(Offer {
+                id: MoveId([5; 20]),
+                target: NodeId([6; 20]),
+                epoch,
+                slots: claim().slots,
+            }),
+            Body::Verdict { id: MoveId([5; 20]), gone: claim().slots },
+            Body::Copies(claim().slots),
         ] {
             let message = Message { sender: NodeId([1; 20]), body };
             let bytes = encode(&message).encode_to_vec();

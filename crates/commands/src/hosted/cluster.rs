@@ -62,6 +62,12 @@ pub(crate) fn rows() -> Vec<Command> {
             .docs("3.0.0", "", "Make an empty node give up all of its slots."),
         hosted("cluster|setslot", -4).flags(admin)
             .docs("3.0.0", "slot <IMPORTING node-id | MIGRATING node-id | NODE node-id | STABLE>", "Begin or end the move of a slot key by key."),
+        hosted("cluster|migrateslots", -4).flags(admin)
+            .docs("9.0.0", "SLOTSRANGE start-slot end-slot [start-slot end-slot ...] NODE node-id", "Start to move slots with all their keys to another node, atomically."),
+        hosted("cluster|getslotmigrations", 2).flags(admin)
+            .docs("9.0.0", "", "Describe the atomic slot moves to and from this node, the newest first."),
+        hosted("cluster|cancelslotmigrations", 2).flags(admin)
+            .docs("9.0.0", "", "Call off the atomic slot moves from this node."),
         hosted("cluster|bumpepoch", 2).flags(admin).tips(&[RANDOM])
             .docs("3.0.0", "", "Give this node the highest config epoch."),
         hosted("cluster|set-config-epoch", 3).flags(admin)

@@ -9,11 +9,12 @@ use crate::{Args, Context, Outcome};
 pub fn keys(cx: &mut Context, mut args: Args) -> Outcome {
     let (pattern, now) = (args.bytes()?, cx.db.now());
     if glob::is_literal(pattern) {
-        cx.reply.bulks(cx.db.inspect(pattern).map(EntryRef::key));
+        let entry = if cx.db.stored().hides(pattern) { None } else { cx.db.inspect(pattern) };
+        cx.reply.bulks(entry.map(EntryRef::key));
         return Ok(());
     }
     let (start, mut count) = (cx.reply.mark(), 0);
-    for entry in cx.db.stored().entries() {
+    for entry in cx.db.stored().visible_entries() {
         if glob::matches(pattern, entry.key()) && !entry.is_expired(now) {
             cx.reply.bulk(entry.key());
             count += 1;
@@ -35,7 +36,7 @@ pub fn scan(cx: &mut Context, mut args: Args) -> Outcome {
     let cursor = options.walk(cursor, |cursor, seen| {
         cx.db.stored().scan(cursor, |entry| {
             *seen += 1;
-            if !options.admits(entry.key()) {
+            if !options.admits(entry.key()) || cx.db.stored().hides(entry.key()) {
             } else if entry.is_expired(now) {
                 expired.push(entry.key().to_vec());
             } else if has_type(entry) {

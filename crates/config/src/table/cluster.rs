@@ -44,6 +44,8 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
             "10", Int(0, INT), MUTABLE, EFFECTIVE;
         /// The bytes of published messages that may wait for one node before they are dropped; 0 means 1 GB.
         cluster_link_sendbuf_limit: u64 = "0", Size(0, ULONG), MUTABLE, EFFECTIVE;
+        /// How many slot moves CLUSTER GETSLOTMIGRATIONS remembers.
+        cluster_slot_migration_log_max_len: usize = "1000", Int(0, INT), MUTABLE, EFFECTIVE;
         /// Milliseconds between pings on the bus, for tests.
         cluster_ping_interval: u64 = "0", Int(0, LONG), MUTABLE | HIDDEN, EFFECTIVE;
     }

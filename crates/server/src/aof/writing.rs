@@ -76,6 +76,8 @@ pub(super) struct Writing {
     sync_started: Option<Tick>,
     /// How far the system has flushed the files, even if they are drafts.
     flushed: u64,
+    /// How far they should be flushed without delay, whatever `appendfsync` says.
+    demanded: u64,
     slow_write: Option<Tick>,
     /// Why the first step has failed, and when it last did.
     write_failure: Option<(String, Tick)>,
@@ -197,6 +199,12 @@ impl Server {
         });
     }
 
+    /// Has the effects so far flushed as soon as they are written.
+    pub fn demand_aof_sync(&mut self) {
+        self.aof.writing.demanded = self.aof.position;
+        self.aof.writing.wake.notify_one();
+    }
+
     /// Lets the passing of time start an fsync, or another attempt at a write.
     pub fn tick_aof(&mut self) {
         if self.aof.is_enabled() {
@@ -248,6 +256,9 @@ impl Server {
                 writing.errand =
                     Some(Errand::start(&writing.wake, move || perform(folder, step, manner)));
             }
+        }
+        if self.aof.writing.demanded > self.aof.writing.flushed {
+            self.sync_if_due();
         }
     }
 
@@ -345,7 +356,9 @@ impl Server {
             AppendFsync::No => false,
         };
         let position = self.aof.secured;
-        if is_due
+        let is_demanded = policy != AppendFsync::Always
+            && (writing.flushed + 1..=position).contains(&writing.demanded);
+        if (is_due || is_demanded)
             && position > writing.flushed
             && writing.sync.is_none()
             && writing.sync_failure.is_none()

@@ -9,7 +9,7 @@ use redoubt_datastructures::number::parse_i64;
 use redoubt_protocol::Slot;
 
 use super::slot_keys::slot_numbered;
-use super::{DB, enabled, node_named};
+use super::{DB, Node, enabled, node_named};
 use crate::clients::Handle;
 use crate::hosted::Bindings;
 use crate::server::Server;
@@ -124,8 +124,15 @@ fn flushslots(server: &mut Server, client: Handle, _: Args) -> Outcome {
 }
 
 fn setslot(server: &mut Server, client: Handle, mut args: Args) -> Outcome {
-    let (view, slot) = (&mut enabled(&mut server.cluster)?.view, slot(args.bytes()?)?);
+    let (Node { view, moves, .. }, slot) = (enabled(&mut server.cluster)?, slot(args.bytes()?)?);
     let action = args.keyword();
+    let has_copies =
+        view.holds_copies(slot) && server.keyspace.databases()[DB].len_of_slot(slot) > 0;
+    if moves.involves(slot) || has_copies {
+        return Err(Error::message(format_args!(
+            "Slot {slot} is being moved by CLUSTER MIGRATESLOTS"
+        )));
+    }
     let unknown = match action.as_deref() {
         Some(b"node") => "Unknown node ",
         _ => "I don't know about node ",

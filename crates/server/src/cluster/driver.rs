@@ -11,7 +11,6 @@ use tokio::time::sleep_until;
 use tracing::warn;
 
 use super::Node;
-use super::slot_keys::Purge;
 use crate::server::{Server, Shared};
 
 pub(crate) struct Driver {
@@ -19,7 +18,6 @@ pub(crate) struct Driver {
     events: mpsc::Receiver<Event>,
     saved: watch::Receiver<Saved>,
     changed: Rc<Notify>,
-    purge: Purge,
     /// Whether the node was up, and the revision of its state, when clients were last checked.
     checked: (bool, u64),
 }
@@ -28,7 +26,7 @@ impl Driver {
     pub(super) fn new(node: &Node, events: mpsc::Receiver<Event>) -> Self {
         let (transport, changed) = (node.transport.clone(), node.changed.clone());
         let saved = transport.saved();
-        Self { transport, events, saved, changed, purge: Purge::default(), checked: (false, 0) }
+        Self { transport, events, saved, changed, checked: (false, 0) }
     }
 
     pub async fn run(mut self, shared: Shared) {
@@ -65,6 +63,7 @@ impl Driver {
         let state = (view.is_up(), view.revision());
         if std::mem::replace(&mut self.checked, state) != state {
             server.release_stranded_clients();
+            server.void_stranded_leases();
             server.reserve_files_for_bus();
         }
         server.follow_cluster_role();
@@ -76,7 +75,7 @@ impl Driver {
             room.send(batch);
         }
         let deadline = view.poll_timeout();
-        Some(if self.purge.advance(server) { Instant::now() } else { deadline })
+        Some(if server.purge_slice() { Instant::now() } else { deadline })
     }
 
     /// Handles the events that are waiting, until the slice is over.

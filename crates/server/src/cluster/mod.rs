@@ -6,6 +6,8 @@ pub(crate) mod debug;
 mod driver;
 mod endpoint;
 mod metrics;
+mod moves;
+mod purge;
 mod queries;
 mod role;
 mod routing;
@@ -25,13 +27,15 @@ use redoubt_config::{Config, SetError};
 use tokio::sync::Notify;
 
 pub(crate) use driver::Driver;
+pub(crate) use moves::start as start_moves;
 pub(crate) use routing::Detour;
 pub(crate) use startup::open;
 
 use crate::hosted::Bindings;
 
-pub(crate) const BINDINGS: [Bindings; 6] = [
+pub(crate) const BINDINGS: [Bindings; 7] = [
     changes::BINDINGS,
+    moves::BINDINGS,
     queries::BINDINGS,
     role::BINDINGS,
     routing::BINDINGS,
@@ -51,6 +55,8 @@ pub(crate) struct Node {
     /// Tells the [`Driver`] that a command has changed the view.
     changed: Rc<Notify>,
     role: role::Role,
+    moves: moves::Moves,
+    purge: purge::Purge,
     promises: Vec<saving::Promise>,
     packet_filter: debug::PacketFilter,
     /// For how many nodes the limit on open files has room.

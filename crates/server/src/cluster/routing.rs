@@ -4,9 +4,10 @@ use redoubt_cluster_bus::{Cluster, Move, NodeId};
 use redoubt_commands::table::{Begin, Command, Flags};
 use redoubt_commands::{Args, Error, Outcome};
 use redoubt_protocol::Slot;
+use tokio::time::Instant;
 
 use super::endpoint::Naming;
-use super::{DB, enabled};
+use super::{DB, Node, enabled};
 use crate::clients::Handle;
 use crate::hosted::Bindings;
 use crate::server::Server;
@@ -29,6 +30,8 @@ pub(crate) enum Detour {
     ReadsOnly,
     /// Some of its keys have migrated, and others have not.
     TryAgain,
+    /// The slot is changing owner, and its requests are to wait for that until then.
+    Held(Instant),
     Moved(Slot, NodeId),
     Ask(Slot, NodeId),
 }
@@ -96,10 +99,39 @@ impl Server {
         if self.cluster.is_none() {
             return Ok(());
         }
+        self.route_together(client, queue).map_err(|detour| self.redirection(client, detour))
+    }
+
+    fn route_together(&self, client: Handle, queue: &Queue) -> Result<(), Detour> {
         let words: Vec<_> = queue.iter().map(|(_, args)| borrowed(args)).collect();
         let requests: Vec<_> =
             queue.iter().zip(&words).map(|(it, args)| (it.0, &args[..])).collect();
-        self.route_all(client, &requests).map_err(|detour| self.redirection(client, detour))
+        self.route_all(client, &requests)
+    }
+
+    /// Postpones a request for a slot that is changing owner, and tells whether it did.
+    #[inline]
+    pub fn postpone_for_handover(
+        &mut self,
+        client: Handle,
+        command: &Command,
+        args: &[&[u8]],
+    ) -> bool {
+        if self.cluster.as_ref().is_none_or(|node| !node.moves.is_holding()) {
+            return false;
+        }
+        let route = match &self.clients[client].transaction {
+            Some(transaction) if command.name == "exec" => {
+                self.route_together(client, &transaction.queue)
+            }
+            _ => self.route(client, command, args),
+        };
+        let Err(Detour::Held(until)) = route else { return false };
+        let must_wait = Instant::now() < until;
+        if must_wait {
+            self.postpone(client, Some(until));
+        }
+        must_wait
     }
 
     /// Routes a client that waits for a key. While the slot is migrating, it goes on waiting.
@@ -112,12 +144,14 @@ impl Server {
 
     #[inline]
     fn route_all(&self, client: Handle, requests: &[Request]) -> Result<(), Detour> {
-        let Some(view) = self.cluster.as_ref().map(|node| &node.view) else { return Ok(()) };
+        let Some(Node { view, moves, .. }) = &self.cluster else { return Ok(()) };
         let mut spread = Spread::default();
         requests.iter().for_each(|&request| spread.add(request));
         let Some(slot) = spread.first else { return Ok(()) };
         if spread.crosses {
             Err(view.slots().owner(slot).map_or(Detour::Unassigned, |_| Detour::CrossSlot))
+        } else if let Some(until) = moves.hold_on(slot).filter(|_| view.owns(slot)) {
+            Err(Detour::Held(until))
         } else if view.is_up() && view.owns(slot) && !view.moves().contains_key(&slot) {
             Ok(())
         } else {
@@ -201,6 +235,7 @@ impl Server {
             Detour::Down => "CLUSTERDOWN The cluster is down",
             Detour::ReadsOnly => "CLUSTERDOWN The cluster is down and only accepts read commands",
             Detour::TryAgain => "TRYAGAIN Multiple keys request during rehashing of slot",
+            Detour::Held(_) => "TRYAGAIN The slot is being handed over to another node",
             Detour::Moved(slot, owner) => return towards("MOVED", slot, owner),
             Detour::Ask(slot, target) => return towards("ASK", slot, target),
         })

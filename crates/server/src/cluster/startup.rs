@@ -59,6 +59,8 @@ pub(crate) fn open(server: &mut Server) -> io::Result<Option<Driver>> {
         promises,
         packet_filter,
         reserved_nodes,
+        moves: Default::default(),
+        purge: Default::default(),
     };
     let driver = Driver::new(server.cluster.insert(node), events);
     server.reserve_files_for_bus();

@@ -28,4 +28,10 @@ impl Server {
         }
         channels.iter().for_each(|channel| self.close_shard_channel(channel));
     }
+
+    /// Voids the leases in slots whose absent keys are written and deleted on another node.
+    pub(super) fn void_stranded_leases(&mut self) {
+        let Some(view) = self.cluster.as_ref().map(|node| &node.view) else { return };
+        self.keyspace.void_leases(|slot| view.owns(slot) == view.moves().contains_key(&slot));
+    }
 }

@@ -55,6 +55,9 @@ impl Server {
             Some(_) => admission = Admission::Queue,
         }
         if !client.is_primary() {
+            if self.postpone_for_handover(handle, command, args) {
+                return Ok(Admission::Postpone);
+            }
             self.admit_by_state(handle, command, args, flags)?;
         } else if (self.aof.has_failed() || self.saving.has_failed())
             && flags.contains(Flags::WRITE)

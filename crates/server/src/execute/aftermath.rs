@@ -130,6 +130,7 @@ impl Server {
         self.effect_log.commit(atomic);
         self.append_to_aof();
         self.stream_effects();
+        self.export_effects();
     }
 
     /// Closes the open unit of effects, which a client's command has made.

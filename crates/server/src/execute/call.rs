@@ -48,6 +48,11 @@ impl Commands {
         command.id == self.flushall || command.id == self.flushdb
     }
 
+    /// The commands as effects name them, whatever `rename-command` says.
+    pub fn by_own_names(&self) -> &Index {
+        self.original_index.as_ref().unwrap_or(&self.index)
+    }
+
     /// Gives hosted commands other functions.
     pub fn rebind(&mut self, bindings: hosted::Bindings) {
         for command in table::all() {

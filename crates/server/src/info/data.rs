@@ -34,8 +34,11 @@ pub(super) fn keyspace(server: &mut Server, report: &mut Report) {
     for (index, database) in
         server.keyspace.databases().iter().enumerate().filter(|(_, database)| !database.is_empty())
     {
-        let (keys, expires, mean_ttl) =
-            (database.len(), database.expiring_len(), database.mean_ttl(server.keyspace.now()));
+        let (keys, expires, mean_ttl) = (
+            database.visible_len(),
+            database.expiring_len(),
+            database.mean_ttl(server.keyspace.now()),
+        );
         report.field(
             format_args!("db{index}"),
             format_args!(

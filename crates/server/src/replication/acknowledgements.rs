@@ -71,6 +71,18 @@ impl Server {
         self.replicas().filter(|(_, replica)| replica.is_online() && has_it(replica)).count()
     }
 
+    /// How many replicas have applied the stream up to `offset`.
+    pub fn count_replicas_with(&self, offset: Offset) -> usize {
+        self.count_acks(AckWait { offset, replicas: 0, disk: None })
+    }
+
+    /// How many bytes of the stream the slowest of the replicas that are online has yet to be sent.
+    pub fn unsent_to_online_replicas(&self) -> usize {
+        let online = self.replicas().filter(|(_, replica)| replica.is_online());
+        let slowest = online.filter_map(|(_, replica)| replica.position).min();
+        slowest.map_or(0, |position| self.replication.offset().saturating_sub(position) as usize)
+    }
+
     fn is_on_disk(&self, wait: DiskWait) -> bool {
         self.aof_synced() >= Some(wait.position)
     }

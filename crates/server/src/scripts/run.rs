@@ -203,6 +203,7 @@ impl Runner<'_> {
                      were accessed during rehashing of the slot",
                     command.name
                 )),
+                Detour::Held(_) => self.server.redirection(self.run.client, detour),
                 _ => Error::Invalid("Script attempted to access a non local key in a cluster node"),
             });
         }

@@ -5,6 +5,7 @@ mod commands;
 mod failover;
 mod gossip;
 mod key_by_key;
+mod moves;
 mod publishing;
 mod replicas;
 mod reset;

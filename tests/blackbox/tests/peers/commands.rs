@@ -4,7 +4,15 @@ use redoubt_harness::peers::REDIS_8;
 use redoubt_harness::{Connection, Frame, Launch, Server};
 
 /// How the commands begin that are our own, of Valkey, of modules, or of versions after 8.2.
-const NOT_IN_REDIS_8: &[&str] = &["delex", "delifeq", "bf.", "lease."];
+const NOT_IN_REDIS_8: &[&str] = &[
+    "delex",
+    "delifeq",
+    "bf.",
+    "lease.",
+    "cluster|migrateslots",
+    "cluster|getslotmigrations",
+    "cluster|cancelslotmigrations",
+];
 
 /// The text of a frame, without the notes on key specs, which are prose.
 fn facts(frame: &Frame) -> String {

@@ -1,4 +1,4 @@
-//! The plain form of a base: the commands that build each key.
+//! The plain form of a base: the commands that build each key, a big one in pieces.
 
 mod stream;
 
@@ -48,7 +48,7 @@ impl<'a> PlainWriter<'a> {
             self.command(&["SELECT", IntBuffer::new().format(db)])?;
         }
         match value {
-            ValueRef::String(text) => text.with_bytes(|text| self.command(&[b"SET", key, text])),
+            ValueRef::String(text) => text.with_bytes(|text| self.string(key, text)),
             ValueRef::List(list) => self.add(b"RPUSH", key, (list.len(), 1), list.iter(), element),
             ValueRef::Set(set) => self.add(b"SADD", key, (set.len(), 1), set.iter(), element),
             ValueRef::SortedSet(set) => {
@@ -69,6 +69,12 @@ impl<'a> PlainWriter<'a> {
     /// Hands the sink all that is left.
     pub fn finish(mut self) -> io::Result<()> {
         self.flush()
+    }
+
+    fn string(&mut self, key: &[u8], text: &[u8]) -> io::Result<()> {
+        let (first, rest) = text.split_at(text.len().min(BATCH_BYTES));
+        self.command(&[b"SET", key, first])?;
+        rest.chunks(BATCH_BYTES).try_for_each(|piece| self.command(&[b"APPEND", key, piece]))
     }
 
     fn hash(&mut self, key: &[u8], hash: &Hash) -> io::Result<()> {

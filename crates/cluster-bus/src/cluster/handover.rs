@@ -1,0 +1,243 @@
+//! How slots change owner at the end of an atomic move, whichever side fails at whichever moment.
+//!
+//! When the target has all of the data, and the source has stopped serving the slots, the source
+//! makes an offer. The offer is on its disk before it leaves, and until it is settled the source
+//! neither serves nor claims those slots, also after a restart. The target decides. If it is still
+//! waiting for that very offer, it takes the slots under a fresh epoch, which is on its disk before
+//! it serves them or answers. Otherwise it never will, since it starts to wait only once for a move,
+//! and forgets that on a restart. So its verdict is final either way, and the source asks until it
+//! has one. If the target has been replaced, its successor answers.
+//!
+//! The source cannot settle an offer alone: a silent target may have taken the slots, and accepted
+//! writes. So if the target stays away and has no successor, the slots are as unavailable as they
+//! would be had it failed a moment later.
+//!
+//! Both sides keep keys for a while in slots that they do not own. Those slots are marked as holding
+//! copies, on disk and at the replicas, so that whoever goes on as the primary drops those keys.
+
+use std::time::Instant;
+
+use redoubt_protocol::Slot;
+use tracing::info;
+
+use super::Cluster;
+use super::peer::{News, Peer};
+use crate::{Body, Host, LinkId, MoveId, NodeId, Offer, SlotSet};
+
+/// Why a move cannot start, or go on.
+#[derive(Debug, Eq, PartialEq, thiserror::Error)]
+#[expect(missing_docs, reason = "each is its own message")]
+pub enum Obstacle {
+    #[error("Node {0} is not known")]
+    Unknown(NodeId),
+    #[error("Node {0} is not a primary")]
+    Replica(NodeId),
+    #[error("Node {0} does not answer")]
+    Silent(NodeId),
+    #[error("The data is being loaded")]
+    Loading,
+    #[error("The source does not own all of the slots")]
+    NotOwner,
+    #[error("Slots are being manually migrated")]
+    KeyByKey,
+}
+
+/// An offer that this node is ready for.
+#[derive(Debug)]
+pub(super) struct Awaited {
+    id: MoveId,
+    source: NodeId,
+    slots: SlotSet,
+    is_taken: bool,
+}
+
+impl Cluster {
+    /// Whether `slots` can go from `source` to `target`, one of which is this node.
+    pub fn check_move(
+        &self,
+        source: NodeId,
+        target: NodeId,
+        slots: &SlotSet,
+    ) -> Result<(), Obstacle> {
+        for id in [source, target] {
+            if self.member(id).ok_or(Obstacle::Unknown(id))?.primary.is_some() {
+                return Err(Obstacle::Replica(id));
+            } else if self.troubled.contains(&id) {
+                return Err(Obstacle::Silent(id));
+            }
+        }
+        if self.data.set.is_loading {
+            Err(Obstacle::Loading)
+        } else if !slots.difference(&self.slots().slots_of(source)).is_empty() {
+            Err(Obstacle::NotOwner)
+        } else if self.moves.keys().any(|&slot| slots.contains(slot)) {
+            Err(Obstacle::KeyByKey)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The host and port of a member's bus.
+    pub fn bus_of(&self, id: NodeId) -> Option<(Host, u16)> {
+        let address = self.member(id)?.address;
+        Some((address.host?, address.bus_port))
+    }
+
+    /// How many replicas of this node answer, and so might take over from it.
+    pub fn count_live_replicas(&self) -> usize {
+        self.replica_peers(self.myself.id).filter(|peer| !peer.is_troubled()).count()
+    }
+
+    /// Notes that keys in these slots are copies, for as long as this node's shard does not own them.
+    pub fn mark_as_copies(&mut self, slots: &SlotSet, now: Instant) {
+        self.set_copies(self.copies.union(slots));
+        self.tick_soon(now);
+    }
+
+    /// Whether keys in `slot` would be left over from a move.
+    pub fn holds_copies(&self, slot: Slot) -> bool {
+        self.copies.contains(slot) && !self.owns(slot)
+    }
+
+    pub(super) fn set_copies(&mut self, copies: SlotSet) {
+        if self.copies != copies {
+            self.copies = copies;
+            self.mark_unsaved();
+            let is_replica = |peer: &&mut Peer| peer.member.primary == Some(self.myself.id);
+            self.peers.values_mut().filter(is_replica).for_each(|peer| peer.owe(News::Myself));
+        }
+    }
+
+    pub(super) fn hear_copies(&mut self, sender: NodeId, copies: SlotSet) {
+        if self.myself.primary == Some(sender) {
+            self.set_copies(copies);
+        }
+    }
+
+    /// Has the keys dropped that a move has left with a primary that is just starting out.
+    pub(super) fn drop_copies(&mut self) {
+        if self.myself.primary.is_none() {
+            let stale = self.copies.difference(&self.slots().slots_of(self.myself.id));
+            self.ownership.lost.extend(stale.ranges());
+        }
+    }
+
+    /// Offers slots that the caller has stopped serving, to a target that has all of their data.
+    /// There must be no [`Self::open_offer`].
+    pub fn offer(&mut self, id: MoveId, target: NodeId, slots: SlotSet, now: Instant) {
+        self.mark_as_copies(&slots, now);
+        self.offer = Some(Offer { id, target, epoch: self.current_epoch, slots });
+        self.mark_unsaved();
+        self.repeat_offer();
+    }
+
+    /// The offer that has yet to be settled. Its slots must not be served.
+    pub fn open_offer(&self) -> Option<&Offer> {
+        self.offer.as_ref()
+    }
+
+    /// Asks for the verdict. A node that is cut off does not, since it may have been replaced.
+    pub(super) fn repeat_offer(&mut self) {
+        let Some(offer) = self.offer.clone().filter(|_| self.reaches_majority()) else { return };
+        match self.judge_of(&offer) {
+            Some(judge) => self.tell(judge, Body::Offer(offer)),
+            None => self.keep_offered_slots(true),
+        }
+    }
+
+    /// The target or, while that is silent, the primary that has replaced it. A target that was
+    /// forgotten has no say.
+    fn judge_of(&self, offer: &Offer) -> Option<NodeId> {
+        let target = self.member(offer.target)?;
+        if !self.troubled.contains(&target.id) {
+            return Some(target.id);
+        }
+        let owners = self.ownership.counts().keys().filter_map(|&id| self.member(id));
+        let successors = owners.filter(|it| it.shard == target.shard && it.id != self.myself.id);
+        let latest = successors.chain([target]).max_by_key(|member| member.config_epoch);
+        latest.map(|member| member.id)
+    }
+
+    /// Starts to wait for an offer, once all data of its slots is safe here.
+    pub fn await_offer(&mut self, id: MoveId, source: NodeId, slots: SlotSet) {
+        self.awaited.push(Awaited { id, source, slots, is_taken: false });
+    }
+
+    /// Whether the offer has yet to come.
+    pub fn awaits_offer(&self, id: MoveId) -> bool {
+        self.awaited.iter().any(|awaited| awaited.id == id && !awaited.is_taken)
+    }
+
+    /// Stops waiting for an offer, for good, and tells whether it was taken. If so, its slots must
+    /// not be served before the present [`Self::revision`] is on disk.
+    pub fn end_wait_for_offer(&mut self, id: MoveId) -> bool {
+        self.awaited.extract_if(.., |awaited| awaited.id == id).any(|awaited| awaited.is_taken)
+    }
+
+    pub(super) fn hear_offer(&mut self, link: LinkId, sender: NodeId, offer: Offer, now: Instant) {
+        self.observe_epoch(offer.epoch);
+        let is_awaited = |it: &Awaited| {
+            (it.id, it.source, &it.slots, it.is_taken) == (offer.id, sender, &offer.slots, false)
+        };
+        if let Some(index) = self.awaited.iter().position(is_awaited) {
+            // A fresh epoch could undo a failover of this node, or be lost in one that is under way.
+            if self.check_move(sender, self.myself.id, &offer.slots).is_ok()
+                && self.reaches_majority()
+                && !self.wants_pause()
+            {
+                self.awaited[index].is_taken = true;
+                self.take_slots(&offer.slots, now);
+                self.send_due_pings(now);
+            } else {
+                self.awaited.remove(index);
+            }
+        }
+        // They may have moved on since, so any owner that is later than the offer counts.
+        let runs = offer.slots.ranges().iter().flat_map(|&range| self.slots().within(range));
+        let is_later = |&(_, owner): &(_, NodeId)| {
+            owner != sender && self.member(owner).is_some_and(|it| it.config_epoch > offer.epoch)
+        };
+        let (gone, owners): (Vec<_>, _) = runs.filter(is_later).unzip();
+        self.send_updates(link, &owners);
+        self.send(link, Body::Verdict { id: offer.id, gone: gone.into_iter().collect() });
+    }
+
+    pub(super) fn hear_verdict(&mut self, judge: NodeId, id: MoveId, gone: &SlotSet, now: Instant) {
+        let is_answered = |offer: &&Offer| offer.id == id && self.judge_of(offer) == Some(judge);
+        let Some(offer) = self.offer.as_ref().filter(is_answered) else { return };
+        let (gone, is_by_successor) = (gone.intersection(&offer.slots), judge != offer.target);
+        // The claim that came ahead of the verdict has not won, if this node's epoch is higher.
+        self.assign(&gone, Some(judge));
+        if !gone.is_empty() {
+            self.ownership.unclaimed = self.ownership.unclaimed.union(&gone);
+            self.ownership.lost.extend(gone.ranges());
+            self.join_if_emptied(judge, now);
+        }
+        if self.reaches_majority() {
+            self.keep_offered_slots(is_by_successor);
+        }
+    }
+
+    /// Goes on with what is left of the offer. If the target `may_have_claimed` it unheard, a higher
+    /// epoch makes sure that this does not count when it comes back.
+    fn keep_offered_slots(&mut self, may_have_claimed: bool) {
+        let Some(Offer { id, slots, .. }) = self.offer.take() else { return };
+        info!("The offer of slot move {id} was not taken");
+        self.set_copies(self.copies.difference(&slots));
+        self.mark_unsaved();
+        if may_have_claimed && let Some(later) = self.successor_epoch() {
+            self.take_epoch(later);
+        }
+        self.peers.values_mut().for_each(|peer| peer.owe(News::Myself));
+    }
+
+    /// Keeps the offer and the marks in step with a change of owner.
+    pub(super) fn note_new_owner(&mut self, slots: &SlotSet, owner: Option<NodeId>) {
+        if owner == Some(self.myself.id) {
+            self.set_copies(self.copies.difference(slots));
+        } else if let Some(offer) = &mut self.offer {
+            offer.slots = offer.slots.difference(slots);
+            self.offer.take_if(|offer| offer.slots.is_empty());
+        }
+    }
+}
