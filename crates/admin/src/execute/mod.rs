@@ -152,15 +152,16 @@ impl Executor<'_> {
         let is_open =
             [source, target].iter().any(|it| !intersection(&it.open_slots(), slots).is_empty());
         let can_be_atomic = source.exports.is_some() && target.exports.is_some() && !is_open;
-        if left.slots.is_empty() {
-        } else if can_be_atomic && !self.key_by_key {
-            atomic::run(self.cluster.link(from.id), &left, &self.bar).await?;
-        } else if source.info.databases().any(|(db, _)| db != 0) {
-            return Err(Error::Failed(format!(
-                "{from} uses several databases, so its slots can only move atomically"
-            )));
-        } else {
-            key_by_key::run(self.cluster, &left, &self.bar).await?;
+        let has_other_databases = source.info.databases().any(|(db, _)| db != 0);
+        match can_be_atomic && !self.key_by_key {
+            _ if left.slots.is_empty() => {}
+            true => atomic::run(self.cluster.link(from.id), &left, &self.bar).await?,
+            false if has_other_databases => {
+                let why =
+                    format!("{from} uses several databases, so it can only move slots atomically");
+                return Err(Error::Failed(why));
+            }
+            false => key_by_key::run(self.cluster, &left, &self.bar).await?,
         }
         self.bar.set_position(end);
         let unheard = |view: &View| {
@@ -189,7 +190,17 @@ impl Executor<'_> {
         Err(Error::Unfinished(format!("{node} was not promoted; its log tells why")))
     }
 
+    /// A replica may have been promoted while the operator was reading the plan.
+    async fn require_no_slots(&mut self, node: &Member) -> Result<(), Error> {
+        self.cluster.await_view(|_| None).await?;
+        match self.cluster.view.get(node.id).filter(|it| !it.slots().is_empty()) {
+            Some(_) => Err(Error::Unfinished(format!("{node} has got slots since the plan"))),
+            None => Ok(()),
+        }
+    }
+
     async fn reset(&mut self, node: &Member) -> Result<(), Error> {
+        self.require_no_slots(node).await?;
         // The keys of slots that have moved may be deleted in the background.
         let holds_keys = |view: &View| {
             let it = view.get(node.id).filter(|it| it.primary().is_none() && it.info.keys() > 0)?;
@@ -202,13 +213,14 @@ impl Executor<'_> {
                 Err(Problem::Loading) => {}
                 Err(problem) => return Err(Error::Interrupted(node.endpoint.clone(), problem)),
                 Ok(_) => break,
-            };
+            }
         }
         self.cluster.remove(node.id);
         Ok(())
     }
 
     async fn forget(&mut self, node: &Member) -> Result<(), Error> {
+        self.require_no_slots(node).await?;
         let others = self.cluster.view.nodes.iter().rev().filter(|it| it.id() != node.id);
         for other in others.map(Member::from).collect::<Vec<_>>() {
             loop {

@@ -105,10 +105,15 @@ pub(crate) fn del_node(view: &View, name: &NodeName, abandon: bool) -> Result<Ve
     let has_replicas = view.replicas_of(node.id).next().is_some();
     if heirs.is_empty() && (estate > 0 || lost.is_some() || has_replicas) {
         return Err(Error::Impossible(format!("{node} is the only primary")));
+    } else if let Some((_, replica)) = lost.zip(view.replicas_of(node.id).next()) {
+        let replica = &replica.endpoint;
+        return Err(Error::Impossible(format!(
+            "{node} cannot be reached, and still has slots: promote its replica {replica} first"
+        )));
     } else if let Some(slots) = lost.filter(|_| !abandon) {
         return Err(Error::Impossible(format!(
-            "{node} cannot be reached, and has slots {}. Start it again, or promote a replica of it \
-             with `failover --force`, or give up its keys with --abandon-slots",
+            "{node} cannot be reached, and has slots {}. Start it again, or give up its keys with \
+             --abandon-slots",
             abridged(slots)
         )));
     }
@@ -215,6 +220,9 @@ mod tests {
         check(del_node(&view, &name(1), false), &["--abandon-slots"]);
         let expected = ["have every node forget n:7001", "give n:7000 slots 100-16383"];
         check(del_node(&view, &name(1), true), &expected);
+        let mut view = cluster(&["0-99", "100-16383", "of 1"]);
+        lose(&mut view, 1);
+        check(del_node(&view, &name(1), true), &["promote its replica n:7002 first"]);
     }
 
     #[test]
