@@ -9,12 +9,12 @@ use crate::stories::{
 
 #[test]
 fn a_counting_client_loses_and_doubles_nothing_while_the_cluster_grows_and_shrinks() {
-    grow_and_shrink(Launch::ours, 400, "", false);
+    grow_and_shrink(Launch::ours, 5460, "", false);
 }
 
 #[test]
 fn counts_stay_exact_when_cluster_admin_is_killed_midway() {
-    grow_and_shrink(Launch::ours, 400, "", true);
+    grow_and_shrink(Launch::ours, 5460, "", true);
 }
 
 #[test]

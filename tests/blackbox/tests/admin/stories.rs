@@ -199,6 +199,9 @@ pub fn grow_and_shrink(launch: impl Fn() -> Launch, share: u32, options: &str, w
         assert_eq!(slot_counts(&new), [rest, share, rest].map(u64::from));
         change(format!("del-node {seed} {id}"));
     });
+    if let Frame::Array(atomic_moves) = nodes[0].connect().run("CLUSTER GETSLOTMIGRATIONS") {
+        assert_eq!(atomic_moves.is_empty(), options.contains("--key-by-key"));
+    }
     assert_eq!(slot_counts(&nodes[1]), [8192, 8192]);
     succeed(&format!("check {seed}"));
     wait_for(&new, "CLUSTER INFO", "cluster_known_nodes:1\r");
