@@ -88,6 +88,11 @@ impl Cluster {
         self.links.get_mut(&id).expect("plans name only nodes that were surveyed")
     }
 
+    /// Gives every node this long to answer from now on.
+    pub fn set_time_limit(&mut self, limit: Duration) {
+        self.links.values_mut().for_each(|node| node.time_limit = limit);
+    }
+
     /// Surveys the same nodes again.
     pub async fn refresh(&mut self) -> Result<(), (Endpoint, Problem)> {
         let surveys = self.links.iter_mut().map(|(&id, node)| async move {

@@ -19,6 +19,8 @@ use crate::survey::Survey;
 use crate::view::{Member, View};
 use crate::{Error, Problem};
 
+/// A node answers a change only once it is on disk, and a stalled disk should not end the job.
+const ANSWER_TIME: Duration = Duration::from_secs(60);
 /// A replica gives up a manual failover after 5 seconds, as when its primary was busy.
 const FAILOVER_ATTEMPT_TIME: Duration = Duration::from_secs(10);
 const FAILOVER_ATTEMPTS: usize = 3;
@@ -35,6 +37,7 @@ pub(crate) async fn run(
         0 => ProgressBar::hidden(),
         slots => progress(Unit::Slots, slots),
     };
+    cluster.set_time_limit(ANSWER_TIME);
     let mut executor = Executor { cluster, bar, key_by_key };
     for step in steps {
         executor.take(step).await?;

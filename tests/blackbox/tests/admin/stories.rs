@@ -21,8 +21,9 @@ pub fn succeed(line: &str) -> Value {
     serde_json::from_str(admin.output().lines().last().unwrap()).unwrap()
 }
 
+/// A node that a busy machine does not make its peers suspect.
 pub fn member(launch: Launch) -> Server {
-    node(launch.args(&AT_ONCE).args(&["--cluster-node-timeout", "5000"]))
+    node(launch.args(&AT_ONCE).args(&["--cluster-node-timeout", "60000"]))
 }
 
 /// The primaries come first.
