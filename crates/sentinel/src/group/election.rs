@@ -3,7 +3,8 @@
 //! When a primary dies, all Sentinels see it in the same instant, and if all stood at once each
 //! would vote for itself. So they stand in the order of their IDs, a short step apart, and the first
 //! has usually won before the second's turn. A vote that splits all the same is recognised from the
-//! answers, and tried again after a random delay that grows with each failure.
+//! answers, and tried again after a random delay that grows with each failure. It also shows that the
+//! step was too short for these disks and links, so the next time it is as long as that vote took.
 
 use rand::RngExt;
 
@@ -83,10 +84,19 @@ impl Group {
                 return;
             }
         }
-        let ahead = self.sentinels.iter().filter(|it| it.is_reachable() && it.peer.id < cx.id);
-        if cx.is_due(self.candidacy.not_before.max(since + STEP * ahead.count() as Millis)) {
+        if cx.is_due(self.candidacy.not_before.max(since + STEP * self.count_ahead(cx))) {
             self.stand(cx, Cause::Outage);
         }
+    }
+
+    /// How many Sentinels have their turn to stand before this one.
+    fn count_ahead(&self, cx: &Context) -> u64 {
+        self.sentinels.iter().filter(|it| it.is_reachable() && it.peer.id < cx.id).count() as u64
+    }
+
+    /// Puts the next attempt off by a further `step` for each Sentinel that is ahead.
+    pub(super) fn give_way(&mut self, cx: &Context, step: Millis) {
+        self.candidacy.not_before += step * self.count_ahead(cx);
     }
 
     /// Starts a failover in a new epoch, with a vote for itself.

@@ -177,7 +177,10 @@ impl Group {
                     self.stand(cx, cause);
                 }
             }
-            (Tally::Split, _) => self.abort(cx, "-failover-abort-not-elected"),
+            (Tally::Split, _) => {
+                self.abort(cx, "-failover-abort-not-elected");
+                self.give_way(cx, cx.now - since);
+            }
         }
     }
 

@@ -57,6 +57,16 @@ fn split_votes_are_soon_settled() {
 }
 
 #[test]
+fn slow_disks_do_not_split_the_vote_again_and_again() {
+    story(|it| {
+        it.world.set_conditions(Conditions { max_disk_delay: 800, ..Conditions::GOOD });
+        it.world.crash(0);
+        it.run_until("a leader is elected", |it| it.count("+elected-leader") > 0)?;
+        it.expect(it.count("+try-failover") <= 10, "the vote splits at most three times")
+    });
+}
+
+#[test]
 fn a_primary_that_stalls_for_less_than_the_detection_time_stays() {
     story(|it| {
         for _ in 0..5 {
