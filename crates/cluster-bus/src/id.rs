@@ -89,7 +89,8 @@ impl Epoch {
         Self::new(text.parse().ok()?)
     }
 
-    pub(crate) fn number(self) -> u64 {
+    /// The epoch as a number.
+    pub fn number(self) -> u64 {
         self.0
     }
 

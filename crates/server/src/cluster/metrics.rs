@@ -22,5 +22,18 @@ impl Node {
         ];
         let slots = labelled("state", slots);
         scrape.gauges("cluster_slots", "Assigned slots, by the state of their owner.", slots);
+        let failed = self.view.members().filter(|member| self.view.has_failed(member.id)).count();
+        scrape.gauge("cluster_nodes_failed", "Nodes that are agreed to have failed.", failed);
+        let help = "The highest epoch, which each election and slot move raises.";
+        scrape.gauge("cluster_epoch", help, summary.current_epoch.number());
+        let help = "Whether this primary holds writes back for a replica to take over.";
+        scrape.gauge("cluster_handing_over", help, self.view.wants_pause());
+        let messages = [("sent", summary.sent), ("received", summary.received)]
+            .map(|(way, counts)| (way, counts.by_kind().map(|(_, count)| count).sum::<u64>()));
+        scrape.counters(
+            "cluster_messages",
+            "Messages on the bus.",
+            labelled("direction", messages),
+        );
     }
 }

@@ -5,6 +5,7 @@ mod data;
 
 use std::io;
 
+use redoubt_commands::table::Flags;
 use redoubt_config::Config;
 use redoubt_metrics::{Asker, Endpoint, Questions, Readiness, Scrape, Subject};
 use tokio::net::TcpListener;
@@ -53,12 +54,15 @@ pub(crate) async fn answer(shared: Shared) {
 impl Subject for Server {
     fn readiness(&mut self) -> Readiness {
         let has_quorum = self.sentinel.as_mut().is_none_or(|watch| watch.has_quorum());
+        let lacks_replicas =
+            !self.replication.is_replica() && self.admit_by_role(Flags::WRITE).is_err();
         let obstacles = [
             (self.is_loading(), "loading the data"),
             (!self.metrics.has_started, "starting"),
             (self.shutdown_delay().is_some(), "shutting down"),
             (self.scripts.is_busy(), "running a script"),
             (self.replication.lacks_link(), "not in sync with the primary"),
+            (lacks_replicas, "too few replicas for writes"),
             (self.cluster.as_ref().is_some_and(|node| !node.is_up()), "the cluster is down"),
             (!has_quorum, "too few Sentinels for a failover"),
         ];

@@ -113,6 +113,8 @@ fn a_replica_is_ready_while_it_follows_and_its_primary_shows_the_lag() {
     below.await_readiness("200 ready");
     let lag = format!("replica_lag_bytes{{replica=\"{}\"}} 0.0", replica.address());
     above.await_samples(&format!("primary 1.0\nreplicas 1.0\n{lag}"));
+    primary.connect().check("CONFIG SET min-replicas-to-write 2 => OK");
+    above.await_readiness("503 too few replicas for writes");
     let _port = primary.kill();
     below.await_readiness("503 not in sync with the primary");
     below.await_samples("primary 0.0\nprimary_link_up 0.0");
@@ -125,7 +127,9 @@ fn a_node_is_ready_once_its_cluster_is_up() {
     metrics.await_readiness("503 the cluster is down");
     node.connect().check("CLUSTER ADDSLOTSRANGE 0 16383 => OK");
     metrics.await_readiness("200 ready");
-    metrics.await_samples("cluster_up 1.0\ncluster_slots{state=\"ok\"} 16384.0");
+    metrics.await_samples(
+        "cluster_up 1.0\ncluster_nodes_failed 0.0\ncluster_slots{state=\"ok\"} 16384.0",
+    );
 }
 
 #[test]
