@@ -7,8 +7,8 @@
 FROM scratch AS base
 ENV PATH=/usr/bin
 USER 10001:10001
-# Clients, the cluster bus, Sentinel, and the metrics of a server and of a Sentinel.
-EXPOSE 6379 16379 26379 9121 9122
+# Clients, the cluster bus, Sentinel, the proxy, and the metrics of a server, a Sentinel and a proxy.
+EXPOSE 6379 16379 26379 6380 9121 9122 9123
 HEALTHCHECK --interval=5s --timeout=5s --start-period=5m \
     CMD ["cluster-admin", "ping", "127.0.0.1:6379", "--ready"]
 # The password comes from the variable REDISCLI_AUTH.

@@ -23,6 +23,11 @@ impl Cores {
         Ok(Self { server, load })
     }
 
+    /// For a server that shares the load generator's core.
+    pub fn of_load(self) -> Self {
+        Self { server: self.load, ..self }
+    }
+
     /// Runs `spawn` on the server's core, which every thread of a new process inherits, and then
     /// moves to the load generator's.
     pub fn spawn_server<T>(self, spawn: impl FnOnce() -> T) -> Result<T> {

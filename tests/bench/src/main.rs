@@ -9,6 +9,7 @@ mod experiments;
 mod load;
 mod machine;
 mod options;
+mod proxies;
 mod report;
 mod subject;
 mod workloads;
@@ -18,7 +19,7 @@ use std::process::{Command, ExitCode};
 
 use clap::Parser;
 
-use crate::experiments::Trial;
+use crate::experiments::{PROXY, Trial};
 use crate::machine::Cores;
 use crate::options::Options;
 use crate::report::{Measured, Series};
@@ -60,13 +61,20 @@ fn measure(
     options: &Options,
 ) -> Result<Measured> {
     let items = workload.items(options.keys);
+    let (server, is_proxied) = (&programs[0], workload.experiment.group == PROXY.group);
+    let proxies = proxies::programs(server, options);
+    let programs = if is_proxied { &proxies } else { programs };
     let mut servers = vec![Series::default(); programs.len()];
     for round in 0..usize::from(options.rounds) {
         for turn in (0..programs.len()).map(|turn| (turn + round) % programs.len()) {
             let in_context =
                 |error| format!("{} on {}: {error}", workload.name, programs[turn].display());
-            let subject =
-                Subject::start(&programs[turn], workload.flags, cores).map_err(in_context)?;
+            let subject = match turn {
+                _ if !is_proxied => Subject::start(&programs[turn], workload.flags, cores),
+                0 => proxies::start_ours(&programs[turn], server, cores),
+                _ => proxies::start_nutcracker(&programs[turn], server, cores),
+            };
+            let subject = subject.map_err(in_context)?;
             let trial = Trial { subject: &subject, workload, items, duration: options.duration };
             let figures = trial.run().map_err(in_context)?;
             eprintln!("{}, round {}, {}: {figures:.1?}", workload.name, round + 1, subject.name());
@@ -77,12 +85,20 @@ fn measure(
     Ok(Measured { title: workload.title, items, servers })
 }
 
-/// Builds the release `redis-server` into the target folder that holds this program.
+/// Builds the release `redis-server` and `cluster-proxy` into the target folder that holds this program.
 fn build_server() -> Result<PathBuf> {
     let this = std::env::current_exe()?;
     let target = this.ancestors().nth(2).ok_or("not run from a target folder: give --server")?;
     let status = Command::new(env!("CARGO"))
-        .args(["build", "--release", "--bin", "redis-server", "--target-dir"])
+        .args([
+            "build",
+            "--release",
+            "--bin",
+            "redis-server",
+            "--bin",
+            "cluster-proxy",
+            "--target-dir",
+        ])
         .arg(target)
         .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."))
         .status()

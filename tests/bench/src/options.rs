@@ -19,7 +19,11 @@ pub struct Options {
     #[arg(long = "peer", value_name = "PATH", value_parser = program)]
     pub peers: Vec<PathBuf>,
 
-    /// Measure this program instead of building the release redis-server
+    /// The nutcracker program to compare cluster-proxy with
+    #[arg(long, value_name = "PATH", value_parser = program)]
+    pub nutcracker: Option<PathBuf>,
+
+    /// Measure this program, and the cluster-proxy beside it, instead of building the release ones
     #[arg(long, value_name = "PATH", value_parser = program)]
     pub server: Option<PathBuf>,
 

@@ -16,6 +16,8 @@ pub struct Subject {
     name: String,
     program: PathBuf,
     cores: Cores,
+    /// The servers behind it, if it is a proxy.
+    pub backends: Vec<Subject>,
 }
 
 impl Subject {
@@ -31,15 +33,20 @@ impl Subject {
     }
 
     fn launch(launch: Launch, program: &Path, cores: Cores) -> Result<Self> {
+        let mut subject = Self::named(String::new(), launch, program, cores)?;
+        let info = subject.run("INFO server")?;
+        subject.name = info.as_str().and_then(product).ok_or("its INFO gives no version")?;
+        Ok(subject)
+    }
+
+    /// Starts any program, and waits until it listens.
+    pub fn named(name: String, launch: Launch, program: &Path, cores: Cores) -> Result<Self> {
         let mut server = cores.spawn_server(|| launch.spawn())?;
         wait_until("the server listens", || match server.exit_status() {
             Some(status) => Err(format!("it ended with {status}:\n{}", server.log()).into()),
             None => Ok(TcpStream::connect(server.address()).is_ok()),
         })?;
-        let mut subject = Self { server, name: String::new(), program: program.into(), cores };
-        let info = subject.run("INFO server")?;
-        subject.name = info.as_str().and_then(product).ok_or("its INFO gives no version")?;
-        Ok(subject)
+        Ok(Self { server, name, program: program.into(), cores, backends: Vec::new() })
     }
 
     /// The product and its version.

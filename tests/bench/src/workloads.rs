@@ -1,7 +1,9 @@
 //! The table of workloads. [`crate::load::request`] explains how their commands are written.
 
 use crate::Result;
-use crate::experiments::{EXPIRY, Experiment, FAILOVER, HIT_RATE, MEMORY, SNAPSHOT, THROUGHPUT};
+use crate::experiments::{
+    EXPIRY, Experiment, FAILOVER, HIT_RATE, MEMORY, PROXY, SNAPSHOT, THROUGHPUT,
+};
 use crate::load::Answer::{Done, Integer, Strings, Value, Values};
 use crate::load::Step;
 use crate::subject::{Subject, wait_until};
@@ -19,6 +21,7 @@ const GET: Step = ("GET key:############", Value(16));
 fn all() -> Vec<Workload> {
     let speed = |name, title, fill, steps| Workload { steps, ..row(&THROUGHPUT, name, title, fill) };
     let bytes = |name, title, fill| row(&MEMORY, name, title, fill);
+    let proxied = |name, title, steps| Workload { steps, ..row(&PROXY, name, title, KEYS).scale(0.1) };
     let saving = |name, title, steps| Workload { steps, ..row(&SNAPSHOT, name, title, MEDIUM_KEYS) };
     // With fewer keys, a server's own buffers would fill the room that is meant for a tenth of them.
     let evicting = |name, title, flags| Workload { flags, min_items: 100_000, ..row(&HIT_RATE, name, title, MEDIUM_KEYS) };
@@ -53,6 +56,11 @@ fn all() -> Vec<Workload> {
 
         evicting("hits-lru", "allkeys-lru", &["--maxmemory-policy", "allkeys-lru"]),
         evicting("hits-lfu", "allkeys-lfu", &["--maxmemory-policy", "allkeys-lfu"]),
+
+        proxied("proxy-unpipelined", "GET, no pipeline", &[GET]).pipeline(1),
+        proxied("proxy-get", "GET, pipeline 16", &[GET]),
+        proxied("proxy-set", "SET, pipeline 16", &[KEYS]),
+        proxied("proxy-mget", "MGET of 10 across shards, no pipeline", &[("MGET key:############*10", Values(10, 16))]).pipeline(1),
 
         row(&FAILOVER, "failover-kill", "kill -9 under Sentinel, down after 1 s", KEYS).scale(0.01).server(&["--repl-diskless-sync-delay", "0"], |_| Ok(())),
     ]

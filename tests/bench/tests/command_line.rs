@@ -12,8 +12,15 @@ fn every_workload_gets_the_replies_that_it_expects() {
     let ours = redoubt_harness::program("redis-server");
     let peer = redoubt_harness::peers::program(redoubt_harness::peers::REDIS_8, "redis-server");
     let servers = ["--server", ours.to_str().unwrap(), "--peer", peer.to_str().unwrap()];
-    let output =
-        bench(&[&servers[..], &["--rounds=1", "--seconds=0.1", "--keys=1000", "all"]].concat());
+    let nutcracker = redoubt_harness::peers::program("nutcracker", "nutcracker");
+    let output = bench(
+        &[
+            &servers[..],
+            &["--nutcracker", nutcracker.to_str().unwrap()],
+            &["--rounds=1", "--seconds=0.1", "--keys=1000", "all"],
+        ]
+        .concat(),
+    );
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let report = String::from_utf8(output.stdout).unwrap();
     for part in [
@@ -21,6 +28,8 @@ fn every_workload_gets_the_replies_that_it_expects() {
         "## Memory",
         "## Stalls",
         "## Failover",
+        "| cluster-proxy ",
+        "| nutcracker",
         "| Redoubt ",
         "| Redis 8.2",
         "x** |",

@@ -23,6 +23,9 @@ pub fn compare_each(
     compare_key: fn(&mut Pair, &[u8]) -> Verdict,
 ) -> Result<(), (Vec<u8>, String)> {
     for database in DATABASES {
+        if pair.is_proxied && database != "0" {
+            continue;
+        }
         pair.ask(&[b"SELECT", database.as_bytes()]);
         let (ours, peer) = pair.ask(&[b"KEYS", b"*"]);
         let keys = [leaves(&ours), leaves(&peer)].concat();

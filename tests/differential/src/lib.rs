@@ -18,7 +18,7 @@ mod template;
 mod vocabulary;
 
 pub use replication::{assert_same_contents, write_randomly};
-pub use run::run_seed;
+pub use run::{run_seed, run_seed_through};
 
 /// A command and its arguments.
 type Request = Vec<Vec<u8>>;

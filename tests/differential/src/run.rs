@@ -11,6 +11,7 @@ use crate::history::{keys_of, typed};
 use crate::judges::{self, Exchange};
 use crate::pair::Pair;
 use crate::rule::Rule;
+use crate::vocabulary::is_key;
 use crate::{Request, Verdict, data, families};
 
 const COMMANDS: usize = 1000;
@@ -34,17 +35,39 @@ const THRESHOLDS: [(&str, &str, &[&str]); 8] = [
 ///
 /// A failure gives the commands that led to it, ready for `redis-cli`, and then the difference.
 pub fn run_seed(seed: u64, ours: &Server, peer: &Server) -> Result<(), String> {
+    run(seed, ours, &[], peer)
+}
+
+/// Like [`run_seed`], through a proxy for these `nodes`. Requests that no cluster takes are left
+/// out, so two seeds in three put their keys into one slot.
+pub fn run_seed_through(
+    seed: u64,
+    proxy: &Server,
+    nodes: &[Server],
+    peer: &Server,
+) -> Result<(), String> {
+    run(seed, proxy, nodes, peer)
+}
+
+fn run(seed: u64, ours: &Server, nodes: &[Server], peer: &Server) -> Result<(), String> {
     let mut rng = SmallRng::seed_from_u64(seed);
-    let (mut pair, mut inspector) = (Pair::connect(ours, peer), Pair::connect(ours, peer));
-    set_up(&mut pair, seed, &mut rng);
+    let connect = || Pair { is_proxied: !nodes.is_empty(), ..Pair::connect(ours, peer) };
+    let (mut pair, mut inspector) = (connect(), connect());
+    set_up(&mut pair, nodes, seed, &mut rng);
+    let mut left_out = 0;
     let rules = choose_rules(seed, &mut rng);
     let failure = |pair: &Pair, keys: &[Vec<u8>], how: String| {
         format!("{}seed {seed} failed at {how}", pair.history.leading_to(keys))
     };
     for sent in 1..=COMMANDS {
         let rule = rules.choose_weighted(&mut rng, |rule| rule.weight).expect("a rule");
-        let request = rule.generate(&mut rng);
-        if let Err(how) = exchange(&mut pair, rule, &request) {
+        let mut request = rule.generate(&mut rng);
+        if pair.is_proxied && !seed.is_multiple_of(3) {
+            for key in request.iter_mut().filter(|word| !word.is_empty() && is_key(word)) {
+                key.extend_from_slice(b"{t}");
+            }
+        }
+        if let Err(how) = exchange(&mut pair, rule, &request, &mut left_out) {
             let keys: Vec<_> = keys_of(&request).cloned().collect();
             let how = format!("{}: {how}\n  rule: {}", typed(&request), rule.text);
             return Err(failure(&pair, &keys, how));
@@ -53,16 +76,25 @@ pub fn run_seed(seed: u64, ours: &Server, peer: &Server) -> Result<(), String> {
             data::compare_all(&mut inspector).map_err(|(key, how)| failure(&pair, &[key], how))?;
         }
     }
+    if left_out > COMMANDS / 2 {
+        return Err(format!("seed {seed} had {left_out} of its requests refused by the proxy"));
+    }
     Ok(())
 }
 
-fn set_up(pair: &mut Pair, seed: u64, rng: &mut SmallRng) {
+fn set_up(pair: &mut Pair, nodes: &[Server], seed: u64, rng: &mut SmallRng) {
     let mut configure = "CONFIG SET".to_owned();
     for (name, default, tiny) in THRESHOLDS {
         let value = if seed & 2 == 0 { default } else { tiny.choose(rng).expect("a value") };
         configure += &format!(" {name} {value}");
     }
     for command in ["FLUSHALL", &configure, &format!("HELLO {}", 2 + seed % 2)] {
+        if pair.is_proxied && command == configure {
+            let transcript = format!("{command} => OK");
+            nodes.iter().for_each(|node| node.connect().check(&transcript));
+            pair.peer.check(&transcript);
+            continue;
+        }
         let (ours, peer) = pair.tell(&command.split(' ').map(str::as_bytes).collect::<Vec<_>>());
         assert!(!is_error(&ours) && !is_error(&peer), "{command} gave {ours} and {peer}");
     }
@@ -77,12 +109,16 @@ fn choose_rules(seed: u64, rng: &mut SmallRng) -> Vec<Rule> {
     families.into_iter().chain([main, families::generic()]).flatten().collect()
 }
 
-fn exchange(pair: &mut Pair, rule: &Rule, request: &Request) -> Verdict {
+fn exchange(pair: &mut Pair, rule: &Rule, request: &Request, left_out: &mut usize) -> Verdict {
     if !(rule.precondition)(pair, request) {
         return Ok(());
     }
     let sent = Instant::now();
-    let (ours, peer) = pair.tell(&request.iter().map(Vec::as_slice).collect::<Vec<_>>());
+    let Some((ours, peer)) = pair.offer(&request.iter().map(Vec::as_slice).collect::<Vec<_>>())
+    else {
+        *left_out += 1;
+        return Ok(());
+    };
     let peer = as_in_redis_7(peer);
     let judge = if is_error(&ours) || is_error(&peer) { judges::equal } else { rule.judge };
     judge(pair, &Exchange { request, sent, ours, peer })

@@ -8,6 +8,7 @@ pub mod cluster;
 mod connection;
 pub mod peers;
 mod port;
+pub mod proxy;
 pub mod replication;
 mod router;
 pub mod sentinel;

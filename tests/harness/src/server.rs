@@ -17,6 +17,7 @@ pub struct Launch {
     program: PathBuf,
     config_file: Option<PathBuf>,
     args: Vec<OsString>,
+    takes_server_flags: bool,
     port: Port,
     dir: TempDir,
 }
@@ -50,7 +51,15 @@ impl Launch {
     /// Any program that takes the arguments of `redis-server`.
     pub fn of(program: PathBuf) -> Self {
         let dir = TempDir::with_prefix("redoubt-test-").expect("a temporary folder");
-        Self { program, config_file: None, args: Vec::new(), port: Port::reserve(), dir }
+        let (args, port) = (Vec::new(), Port::reserve());
+        Self { program, config_file: None, args, takes_server_flags: true, port, dir }
+    }
+
+    /// Any other program. It gets no flags but those that are added.
+    pub fn bare(program: PathBuf) -> Self {
+        let mut launch = Self::of(program);
+        launch.takes_server_flags = false;
+        launch
     }
 
     /// Adds flags. They come after, and so override, `--port`, `--bind 127.0.0.1` and, unless there
@@ -113,10 +122,14 @@ impl Launch {
     pub fn spawn(self) -> Server {
         let output = File::create(self.dir().join("output.log")).expect("a log file");
         let no_saving = self.config_file.is_none().then_some(["--save", ""]);
-        let child = Command::new(&self.program)
-            .args(&self.config_file)
-            .args(["--port", &self.port().to_string(), "--bind", "127.0.0.1"])
-            .args(no_saving.iter().flatten())
+        let mut command = Command::new(&self.program);
+        if self.takes_server_flags {
+            command
+                .args(&self.config_file)
+                .args(["--port", &self.port().to_string(), "--bind", "127.0.0.1"])
+                .args(no_saving.iter().flatten());
+        }
+        let child = command
             .args(&self.args)
             .current_dir(self.dir())
             .stdin(Stdio::null())

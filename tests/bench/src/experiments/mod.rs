@@ -4,6 +4,7 @@ mod expiry;
 mod failover;
 mod hit_rate;
 mod memory;
+mod proxy;
 mod snapshot;
 mod throughput;
 
@@ -13,6 +14,7 @@ pub use expiry::EXPIRY;
 pub use failover::FAILOVER;
 pub use hit_rate::HIT_RATE;
 pub use memory::MEMORY;
+pub use proxy::PROXY;
 pub use snapshot::SNAPSHOT;
 pub use throughput::THROUGHPUT;
 

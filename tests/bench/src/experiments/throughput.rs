@@ -21,7 +21,7 @@ pub const THROUGHPUT: Experiment = Experiment {
     measure,
 };
 
-fn measure(trial: &Trial<'_>) -> Result<Vec<f64>> {
+pub(super) fn measure(trial: &Trial<'_>) -> Result<Vec<f64>> {
     let &Trial { subject, workload, items, duration } = trial;
     trial.for_each_item(workload.fill)?;
     let mut generator = Generator::connect(subject, workload.connections, workload.pipeline)?;

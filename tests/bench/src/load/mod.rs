@@ -161,7 +161,7 @@ impl Client {
     /// Waits for a PONG, so that thousands of connections never overflow the server's backlog.
     fn connect(subject: &Subject, poll: &OwnedFd, token: EventData) -> Result<Self> {
         let (mut stream, mut reply) = (subject.connect()?, [0; 7]);
-        stream.write_all(b"PING\r\n")?;
+        stream.write_all(b"*1\r\n$4\r\nPING\r\n")?;
         stream.read_exact(&mut reply)?;
         if &reply != b"+PONG\r\n" {
             return Err(format!("a connection was refused: {}...", reply.escape_ascii()).into());

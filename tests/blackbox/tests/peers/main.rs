@@ -5,6 +5,7 @@ mod aof;
 mod clients;
 mod cluster;
 mod commands;
+mod proxy;
 mod rdb;
 mod rdb_streams_and_deadlines;
 mod recipes;
