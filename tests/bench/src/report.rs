@@ -28,6 +28,7 @@ impl Measured {
     /// Our figure divided by the best of the peers'.
     fn ratio(&self, column: usize, better: Better) -> Option<f64> {
         let peers = self.servers[1..].iter().map(|peer| peer.median(column));
+        let peers = peers.filter(|figure| !figure.is_nan());
         let best = match better {
             Better::Higher => peers.reduce(f64::max),
             Better::Lower => peers.reduce(f64::min),
@@ -73,8 +74,11 @@ pub fn table(experiment: &Experiment, workloads: &[Measured]) -> String {
     text
 }
 
-/// With commas between the thousands.
+/// With commas between the thousands. What a server cannot do has no number.
 fn number(value: f64, decimals: usize) -> String {
+    if value.is_nan() {
+        return "n/a".into();
+    }
     let mut text = format!("{value:.decimals$}");
     let whole_digits = text.find('.').unwrap_or(text.len());
     for at in (1..whole_digits).rev().skip(2).step_by(3) {

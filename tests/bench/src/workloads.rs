@@ -2,7 +2,8 @@
 
 use crate::Result;
 use crate::experiments::{
-    EXPIRY, Experiment, FAILOVER, HIT_RATE, MEMORY, PROXY, SNAPSHOT, THROUGHPUT,
+    CLUSTER_FAILOVER, EXPIRY, Experiment, FAILOVER, HIT_RATE, MEMORY, PROXY, SLOT_MOVE, SNAPSHOT,
+    THROUGHPUT,
 };
 use crate::load::Answer::{Done, Integer, Strings, Value, Values};
 use crate::load::Step;
@@ -63,6 +64,11 @@ fn all() -> Vec<Workload> {
         proxied("proxy-mget", "MGET of 10 across shards, no pipeline", &[("MGET key:############*10", Values(10, 16))]).pipeline(1),
 
         row(&FAILOVER, "failover-kill", "kill -9 under Sentinel, down after 1 s", KEYS).scale(0.01).server(&["--repl-diskless-sync-delay", "0"], |_| Ok(())),
+        row(&CLUSTER_FAILOVER, "failover-cluster", "kill -9 in a cluster, node timeout 1 s", ("SET {b}:############ {16}", Done)).scale(0.01)
+            .server(&["--cluster-enabled", "yes", "--cluster-node-timeout", "1000", "--repl-diskless-sync-delay", "0"], |_| Ok(())),
+
+        row(&SLOT_MOVE, "slot-move", "a third of the slots, with these keys and a hash of 10/3 as many fields", KEYS).scale(0.6)
+            .server(&["--cluster-enabled", "yes"], |_| Ok(())),
     ]
 }
 

@@ -1,4 +1,4 @@
-//! How long writes stop when a primary under Sentinel is killed.
+//! How long writes stop when a primary is killed, under Sentinel or in a cluster.
 
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -7,8 +7,8 @@ use redoubt_harness::{Frame, PATIENCE};
 
 use super::Better::Lower;
 use super::{Column, Experiment, Trial};
-use crate::Result;
 use crate::subject::{Subject, wait_until};
+use crate::{Result, cluster};
 
 /// The server gets two replicas and three Sentinels of its own make. A client asks the Sentinels in
 /// turn for the primary, and tries a write there.
@@ -18,6 +18,9 @@ pub const FAILOVER: Experiment = Experiment {
     columns: &[Column("first write after ms", 0, Lower)],
     measure,
 };
+
+/// The server is one of three primaries, and has one replica, at which a client tries a write.
+pub const CLUSTER_FAILOVER: Experiment = Experiment { measure: measure_in_cluster, ..FAILOVER };
 
 const RETRY_INTERVAL: Duration = Duration::from_millis(5);
 
@@ -43,11 +46,7 @@ fn measure(trial: &Trial<'_>) -> Result<Vec<f64>> {
                 && count_healthy(sentinel, "SENTINELS")? == 2)
         })?;
     }
-    // The kill must not keep step with anyone's timers.
-    sleep(Duration::from_millis(rand::random_range(1000..2000)));
-
-    let killed = Instant::now();
-    primary.kill();
+    let killed = kill(primary);
     for sentinel in sentinels.iter().cycle().take_while(|_| killed.elapsed() < PATIENCE) {
         let address = sentinel.run("SENTINEL GET-MASTER-ADDR-BY-NAME bench")?;
         let named = address.as_array().and_then(|it| it.get(1)?.as_str()?.parse().ok());
@@ -58,6 +57,35 @@ fn measure(trial: &Trial<'_>) -> Result<Vec<f64>> {
         sleep(RETRY_INTERVAL);
     }
     Err("no replica was promoted".into())
+}
+
+fn measure_in_cluster(trial: &Trial<'_>) -> Result<Vec<f64>> {
+    let primary = trial.subject;
+    let others = cluster::form(primary, trial.workload.flags, cluster::THIRD, 1)?;
+    trial.for_each_item(trial.workload.fill)?;
+    let replica = &others[2];
+    cluster::wait_for_text(replica, "INFO replication", "master_link_status:up", 1)?;
+    wait_until(
+        "the replica has the data",
+        || Ok(replica.run("DBSIZE")? == primary.run("DBSIZE")?),
+    )?;
+
+    let killed = kill(primary);
+    while replica.run("SET {b}after 1").is_err() {
+        if killed.elapsed() > PATIENCE {
+            return Err("the replica was not promoted".into());
+        }
+        sleep(RETRY_INTERVAL);
+    }
+    Ok(vec![killed.elapsed().as_secs_f64() * 1e3])
+}
+
+/// Kills at a moment that keeps step with nobody's timers, and tells which.
+fn kill(primary: &Subject) -> Instant {
+    sleep(Duration::from_millis(rand::random_range(1000..2000)));
+    let killed = Instant::now();
+    primary.kill();
+    killed
 }
 
 fn count_healthy(sentinel: &Subject, kind: &str) -> Result<usize> {

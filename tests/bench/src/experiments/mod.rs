@@ -5,16 +5,18 @@ mod failover;
 mod hit_rate;
 mod memory;
 mod proxy;
+mod slot_move;
 mod snapshot;
 mod throughput;
 
 use std::time::Duration;
 
 pub use expiry::EXPIRY;
-pub use failover::FAILOVER;
+pub use failover::{CLUSTER_FAILOVER, FAILOVER};
 pub use hit_rate::HIT_RATE;
 pub use memory::MEMORY;
 pub use proxy::PROXY;
+pub use slot_move::SLOT_MOVE;
 pub use snapshot::SNAPSHOT;
 pub use throughput::THROUGHPUT;
 

@@ -28,10 +28,7 @@ fn chaos(seed: u64, disk_fault: fn(String) -> String) -> Verdict {
         it.run_for(span)?;
     }
 
-    (it.restart_after_vote, it.load_time) = (0.0, 0);
-    it.world.set_conditions(Conditions::GOOD);
-    it.world.mend();
-    it.nodes().for_each(|node| start_if_down(&mut it, node));
+    heal(&mut it);
     // By then every pause and every manual failover is over.
     it.run_for(15 * TIMEOUT)?;
     it.settle(5 * TIMEOUT)?;
@@ -53,13 +50,20 @@ fn survives_one_more_crash(it: &mut Deployment, shards: usize) -> Verdict {
     it.settle(4 * TIMEOUT)
 }
 
+pub fn heal(it: &mut Deployment) {
+    (it.restart_after_vote, it.load_time) = (0.0, 0);
+    it.world.set_conditions(Conditions::GOOD);
+    it.world.mend();
+    it.nodes().for_each(|node| start_if_down(it, node));
+}
+
 fn start_if_down(it: &mut Deployment, node: usize) {
     if it.world.process(node).is_none() {
         it.restart(node);
     }
 }
 
-fn inject_fault(it: &mut Deployment) {
+pub fn inject_fault(it: &mut Deployment) {
     let is_owner = |&node: &usize| it.world.process(node).is_some_and(|it| !it.slots().is_empty());
     let (nodes, owners) = (it.nodes(), it.nodes().filter(is_owner).collect::<Vec<_>>());
     let rng = it.world.rng();

@@ -5,6 +5,7 @@ mod checker;
 mod data;
 mod deployment;
 mod failovers;
+mod handovers;
 mod large;
 mod membership;
 mod node;

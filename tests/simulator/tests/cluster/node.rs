@@ -72,6 +72,7 @@ pub struct Server {
     /// What the clients of other nodes have published.
     pub heard: Vec<Publication>,
     pub bytes_sent: u64,
+    pub saved_revision: u64,
     site: Rc<Site>,
     sockets: BTreeMap<LinkId, Socket>,
     links: BTreeMap<Socket, LinkId>,
@@ -81,6 +82,7 @@ pub struct Server {
     /// What the checkers were last told.
     spoken: Option<(Epoch, Epoch)>,
     shown_revision: u64,
+    unsaved: Vec<(u64, Observation)>,
     was_replica: bool,
 }
 
@@ -93,7 +95,10 @@ impl Process for Server {
         let now = self.site.instant(host.now());
         let event = match input {
             Input::Timer => return self.turn(host),
-            Input::Saved(_) => {
+            Input::Saved(revision) => {
+                self.saved_revision = revision;
+                let saved = self.unsaved.extract_if(.., |(shown, _)| *shown <= revision);
+                saved.for_each(|(_, owns)| host.observe(owns));
                 self.after_save.take().into_iter().flatten().for_each(|it| self.act(it, host));
                 None
             }
@@ -131,6 +136,7 @@ impl Server {
             data,
             heard: Vec::new(),
             bytes_sent: 0,
+            saved_revision: 0,
             site,
             sockets: BTreeMap::new(),
             links: BTreeMap::new(),
@@ -138,6 +144,7 @@ impl Server {
             after_save: None,
             spoken: None,
             shown_revision: 0,
+            unsaved: Vec::new(),
         }
     }
 
@@ -186,11 +193,19 @@ impl Server {
         if std::mem::replace(&mut self.shown_revision, self.cluster.revision())
             != self.shown_revision
         {
-            let (myself, slots) = (self.cluster.myself(), self.slots());
+            let (myself, mut slots) = (self.cluster.myself(), self.slots());
+            if let Some(offer) = self.cluster.open_offer() {
+                slots = slots.difference(&offer.slots);
+            }
             let was_promoted = std::mem::replace(&mut self.was_replica, myself.primary.is_some());
             if !slots.is_empty() {
                 let (id, epoch) = (myself.id, myself.config_epoch);
-                host.observe(Observation::Owns { id, epoch, slots, was_promoted });
+                let owns = Observation::Owns { id, epoch, slots, was_promoted };
+                // The target of a move does not serve its new slots before they are on disk.
+                match was_promoted {
+                    true => host.observe(owns),
+                    false => self.unsaved.push((self.shown_revision, owns)),
+                }
             }
         }
     }
