@@ -4,6 +4,7 @@ mod admin;
 mod aof;
 mod clients;
 mod cluster;
+mod cluster_clients;
 mod commands;
 mod proxy;
 mod rdb;

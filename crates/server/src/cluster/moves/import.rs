@@ -75,7 +75,9 @@ impl Import<'_> {
                 return is_late.then(|| Err("An earlier move still has the slots".into()));
             }
             if let Some(slot) = terms.slots.slots().find(|&slot| database.len_of_slot(slot) > 0) {
-                return Some(Err(format!("Slot {slot} has stray keys: run cluster-admin fix")));
+                return Some(Err(format!(
+                    "It has keys in slot {slot} already: move or delete them first"
+                )));
             }
             terms.slots.slots().for_each(|slot| server.keyspace.set_hidden(DB, slot, true));
             Some(Ok(()))
