@@ -2,10 +2,10 @@
 
 use crate::Result;
 use crate::experiments::{
-    CLUSTER_FAILOVER, EXPIRY, Experiment, FAILOVER, HIT_RATE, MEMORY, PROXY, SLOT_MOVE, SNAPSHOT,
-    THROUGHPUT,
+    CLUSTER_FAILOVER, EXPIRY, Experiment, FAILOVER, GROWTH, HALVING, HIT_RATE, MEMORY, PROXY,
+    SHRINKING, SLOT_MOVE, SNAPSHOT, THROUGHPUT, UNLINKING, WITH_REPLICA, WITH_SUBSCRIBERS,
 };
-use crate::load::Answer::{Done, Integer, Strings, Value, Values};
+use crate::load::Answer::{Done, Integer, Line, Strings, Value, Values};
 use crate::load::Step;
 use crate::subject::{Subject, wait_until};
 
@@ -16,6 +16,11 @@ const BIG_KEYS: Step = ("SET key:############ {16384}", Done);
 const FIELDS: Step = ("HSET hash key:############ {16}", Integer);
 const MEMBERS: Step = ("ZADD zset 1???????? key:############", Integer);
 const ELEMENTS: Step = ("LPUSH list {16}", Integer);
+const ENTRIES: Step = ("XADD stream MAXLEN ~ 1000000 * field {16}", Line);
+const MESSAGES: Step = ("PUBLISH channel {16}", Integer);
+const SCRIPT: &str = "return redis.call('GET', KEYS[1])";
+const EVALSHA: Step =
+    ("EVALSHA d3c21d0c2b9ca22f82737626a27bcaf5d288f99f 1 key:############", Value(16));
 const GET: Step = ("GET key:############", Value(16));
 
 #[rustfmt::skip]
@@ -35,6 +40,13 @@ fn all() -> Vec<Workload> {
         speed("zadd", "ZADD with random scores into one big sorted set, pipeline 16", MEMBERS, &[MEMBERS]),
         speed("lpush-rpop", "LPUSH and RPOP, pipeline 16", ELEMENTS, &[ELEMENTS, ("RPOP list", Value(16))]),
         speed("set-cluster", "SET in cluster mode, pipeline 16", KEYS, &[KEYS]).server(&["--cluster-enabled", "yes"], own_all_slots),
+        speed("set-everysec", "SET with appendfsync everysec, pipeline 16", KEYS, &[KEYS]).flags(&["--appendonly", "yes"]),
+        speed("set-always", "SET with appendfsync always, pipeline 16", KEYS, &[KEYS]).flags(&["--appendonly", "yes", "--appendfsync", "always"]),
+        Workload { experiment: &WITH_REPLICA, ..speed("set-replica", "SET with a replica, pipeline 16", KEYS, &[KEYS]) }.flags(&["--repl-diskless-sync-delay", "0"]),
+        speed("set-evicting", "SET with allkeys-lru in 32 MB, pipeline 16", KEYS, &[KEYS]).flags(&["--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru"]),
+        speed("xadd", "XADD with MAXLEN ~, pipeline 16", ENTRIES, &[ENTRIES]),
+        speed("evalsha", "EVALSHA of one GET, pipeline 16", KEYS, &[EVALSHA]).server(&[], |it| it.run(&format!("SCRIPT LOAD \"{SCRIPT}\"")).map(drop)),
+        Workload { experiment: &WITH_SUBSCRIBERS, ..speed("publish", "PUBLISH to 100 subscribers, pipeline 16", KEYS, &[MESSAGES]) }.scale(0.001),
         speed("get-16k", "GET of 16 KB, no pipeline", BIG_KEYS, &[("GET key:############", Value(16384))]).pipeline(1).scale(0.02),
         speed("set-16k", "SET of 16 KB, no pipeline", BIG_KEYS, &[BIG_KEYS]).pipeline(1).scale(0.02),
         speed("mget", "MGET of 100, no pipeline", KEYS, &[("MGET key:############*100", Values(100, 16))]).pipeline(1),
@@ -48,8 +60,12 @@ fn all() -> Vec<Workload> {
         bytes("bytes-zset", "14-byte member of a big sorted set", ("ZADD zset 1???????? m:############", Integer)),
         bytes("bytes-set", "14-byte member of a big set", ("SADD set m:############", Integer)),
         bytes("bytes-hash", "14-byte field with a 16-byte value in a big hash", ("HSET hash f:############ {16}", Integer)),
+        row(&SHRINKING, "bytes-left", "nine tenths of the keys deleted, evenly", MEDIUM_KEYS).scale(3.0),
 
         row(&EXPIRY, "expire-at-once", "all keys expire at one instant", KEYS).scale(2.0),
+        row(&GROWTH, "grow", "the table grows from empty", KEYS).scale(30.0),
+        Workload { min_items: 50_000, ..row(&UNLINKING, "unlink", "UNLINK of one set", ("SADD set m:############", Integer)) }.scale(5.0),
+        Workload { min_items: 50_000, ..row(&HALVING, "halve-maxmemory", "maxmemory is halved", MEDIUM_KEYS) }.scale(5.0).flags(&["--maxmemory-policy", "allkeys-lru"]),
 
         saving("bgsave", "100-byte values", &[MEDIUM_KEYS]).scale(5.0),
         saving("bgsave-large", "100-byte values", &[MEDIUM_KEYS]).scale(20.0),
@@ -63,12 +79,12 @@ fn all() -> Vec<Workload> {
         proxied("proxy-set", "SET, pipeline 16", &[KEYS]),
         proxied("proxy-mget", "MGET of 10 across shards, no pipeline", &[("MGET key:############*10", Values(10, 16))]).pipeline(1),
 
-        row(&FAILOVER, "failover-kill", "kill -9 under Sentinel, down after 1 s", KEYS).scale(0.01).server(&["--repl-diskless-sync-delay", "0"], |_| Ok(())),
+        row(&FAILOVER, "failover-kill", "kill -9 under Sentinel, down after 1 s", KEYS).scale(0.01).flags(&["--repl-diskless-sync-delay", "0"]),
         row(&CLUSTER_FAILOVER, "failover-cluster", "kill -9 in a cluster, node timeout 1 s", ("SET {b}:############ {16}", Done)).scale(0.01)
-            .server(&["--cluster-enabled", "yes", "--cluster-node-timeout", "1000", "--repl-diskless-sync-delay", "0"], |_| Ok(())),
+            .flags(&["--cluster-enabled", "yes", "--cluster-node-timeout", "1000", "--repl-diskless-sync-delay", "0"]),
 
         row(&SLOT_MOVE, "slot-move", "a third of the slots, with these keys and a hash of 10/3 as many fields", KEYS).scale(0.6)
-            .server(&["--cluster-enabled", "yes"], |_| Ok(())),
+            .flags(&["--cluster-enabled", "yes"]),
     ]
 }
 
@@ -140,6 +156,10 @@ impl Workload {
 
     fn scale(self, scale: f64) -> Self {
         Self { scale, ..self }
+    }
+
+    fn flags(self, flags: &'static [&'static str]) -> Self {
+        Self { flags, ..self }
     }
 
     fn server(self, flags: &'static [&'static str], prepare: fn(&Subject) -> Result) -> Self {

@@ -122,18 +122,13 @@ impl Server {
         if self.loading.is_some() {
             self.admit_while_loading(flags)?;
         }
-        if client.is_monitor
-            && flags.intersects(Flags::READONLY | Flags::WRITE | Flags::MAY_REPLICATE)
-        {
-            return Err(Error::Invalid("Replica can't interact with the keyspace"));
-        }
         if self.has_role_limits() {
             self.admit_by_role(flags)?;
         }
         if self.scripts.is_busy() {
             self.scripts.admit_while_busy(command, args)?;
         }
-        if !client.is_ordinary()
+        if (client.is_monitor || !client.is_ordinary())
             && flags.intersects(Flags::READONLY | Flags::WRITE | Flags::MAY_REPLICATE)
         {
             return Err(Error::Invalid("Replica can't interact with the keyspace"));

@@ -3,18 +3,12 @@
 use std::io::{BufRead, BufReader, Write};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
-use super::Better::Lower;
-use super::{Column, Experiment, Trial};
+use super::{Experiment, GROWTH, Trial};
 use crate::Result;
 use crate::load::Answer;
 
 /// One client asks for DBSIZE over and over, which touches no key, until the answer is zero.
-pub const EXPIRY: Experiment = Experiment {
-    group: "stalls",
-    heading: "Stalls",
-    columns: &[Column("longest wait ms", 2, Lower), Column("all gone after s", 2, Lower)],
-    measure,
-};
+pub const EXPIRY: Experiment = Experiment { measure, ..GROWTH };
 
 /// The client is already asking this long before the keys expire.
 const LEAD: Duration = Duration::from_millis(50);

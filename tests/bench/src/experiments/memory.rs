@@ -5,6 +5,7 @@ use std::time::Instant;
 use super::Better::Lower;
 use super::{Column, Experiment, Trial};
 use crate::Result;
+use crate::load::{Answer, Generator};
 use crate::subject::wait_until;
 
 /// The growth of the process from empty to full, divided by the number of items.
@@ -13,6 +14,25 @@ pub const MEMORY: Experiment = Experiment {
     heading: "Memory",
     columns: &[Column("resident bytes per item", 1, Lower)],
     measure,
+};
+
+/// How much of that growth is left when nine of every ten keys have been deleted.
+pub const SHRINKING: Experiment = Experiment {
+    group: "memory",
+    heading: "Memory after deleting",
+    columns: &[Column("resident % left", 1, Lower)],
+    measure: |trial| {
+        let empty = trial.subject.resident_bytes()?;
+        trial.for_each_item(trial.workload.fill)?;
+        let full = settled_size(trial)?.saturating_sub(empty);
+        let mut generator = Generator::connect(trial.subject, 4, 64)?;
+        generator.for_items(
+            ("DEL key:############", Answer::One),
+            (0..trial.items).filter(|item| item % 10 != 0),
+        )?;
+        drop(generator);
+        Ok(vec![100.0 * settled_size(trial)?.saturating_sub(empty) as f64 / full as f64])
+    },
 };
 
 fn measure(trial: &Trial<'_>) -> Result<Vec<f64>> {

@@ -7,6 +7,7 @@ mod memory;
 mod proxy;
 mod slot_move;
 mod snapshot;
+mod stalls;
 mod throughput;
 
 use std::time::Duration;
@@ -14,11 +15,12 @@ use std::time::Duration;
 pub use expiry::EXPIRY;
 pub use failover::{CLUSTER_FAILOVER, FAILOVER};
 pub use hit_rate::HIT_RATE;
-pub use memory::MEMORY;
+pub use memory::{MEMORY, SHRINKING};
 pub use proxy::PROXY;
 pub use slot_move::SLOT_MOVE;
 pub use snapshot::SNAPSHOT;
-pub use throughput::THROUGHPUT;
+pub use stalls::{GROWTH, HALVING, UNLINKING};
+pub use throughput::{THROUGHPUT, WITH_REPLICA, WITH_SUBSCRIBERS};
 
 use crate::Result;
 use crate::load::{Generator, Step};
@@ -67,6 +69,6 @@ impl Trial<'_> {
     /// Sends `step` once for each item. The few connections and short pipelines keep the server's
     /// buffers out of its memory figures, and are closed afterwards.
     fn for_each_item(&self, step: Step<'_>) -> Result {
-        Generator::connect(self.subject, 4, 64)?.for_each_item(step, self.items)
+        Generator::connect(self.subject, 4, 64)?.for_each_item(step, self.items).map(drop)
     }
 }

@@ -67,17 +67,23 @@ impl Generator {
     }
 
     /// Sends `step` once for each item below `items`.
-    pub fn for_each_item(&mut self, step: Step<'_>, items: u64) -> Result {
-        let (mut next, depth) = (0, self.depth as u64);
+    pub fn for_each_item(&mut self, step: Step<'_>, items: u64) -> Result<Tally> {
+        self.for_items(step, 0..items)
+    }
+
+    /// Sends `step`, which names one item, once for each of `items`.
+    pub fn for_items(
+        &mut self,
+        step: Step<'_>,
+        mut items: impl Iterator<Item = u64>,
+    ) -> Result<Tally> {
         let mut rng = SmallRng::seed_from_u64(1);
         self.run(&[step], |pipeline, _, _| {
-            let requests = depth.min(items - next);
-            let mut numbers = next..;
-            pipeline.patch(&mut rng, |_| numbers.next().unwrap_or_default());
-            next += requests;
-            requests as usize
+            let mut requests = 0;
+            pipeline
+                .patch(&mut rng, |_| items.next().inspect(|_| requests += 1).unwrap_or_default());
+            requests
         })
-        .map(drop)
     }
 
     /// Sends `steps` in turn, on random items below `items`, for `duration`.

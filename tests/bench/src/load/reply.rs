@@ -1,6 +1,6 @@
 //! Counts and checks replies without parsing or keeping them.
 //!
-//! The right reply to each request has a known start, and either a known size or a single line. So
+//! The right reply to each request has a known start, and either a known size or number of lines. So
 //! an error, a miss or a value of the wrong size shows in the first bytes of that reply or the next.
 
 use super::request::FILLER;
@@ -15,6 +15,8 @@ pub enum Answer {
     One,
     /// Any integer.
     Integer,
+    /// Any string without a line break.
+    Line,
     /// The value that `{len}` stores.
     Value(usize),
     /// An array of so many such values.
@@ -28,8 +30,9 @@ pub struct Expected(Vec<Pattern>);
 
 struct Pattern {
     start: Vec<u8>,
-    /// The size of the whole reply, or `None` if it ends with its line.
+    /// The size of the whole reply, or `None` if it ends with its lines.
     size: Option<usize>,
+    lines: usize,
 }
 
 /// How far a connection has come through the replies to its pipeline.
@@ -38,23 +41,26 @@ pub struct Progress {
     complete: usize,
     /// The number of bytes seen of the next reply.
     offset: usize,
+    lines: usize,
 }
 
 impl Progress {
     /// The start of a pipeline of `awaited` requests.
     pub fn awaiting(awaited: usize) -> Self {
-        Self { awaited, complete: 0, offset: 0 }
+        Self { awaited, complete: 0, offset: 0, lines: 0 }
     }
 }
 
 impl Pattern {
     fn new(answer: Answer) -> Self {
-        let exactly = |reply: &[u8]| Self { start: reply.to_vec(), size: Some(reply.len()) };
+        let exactly =
+            |reply: &[u8]| Self { start: reply.to_vec(), size: Some(reply.len()), lines: 1 };
         let value = |len| [format!("${len}\r\n").as_bytes(), &vec![FILLER; len], b"\r\n"].concat();
         match answer {
             Answer::Done => exactly(b"+OK\r\n"),
             Answer::One => exactly(b":1\r\n"),
-            Answer::Integer => Self { start: b":".to_vec(), size: None },
+            Answer::Integer => Self { start: b":".to_vec(), size: None, lines: 1 },
+            Answer::Line => Self { start: b"$".to_vec(), size: None, lines: 2 },
             Answer::Value(len) => exactly(&value(len)),
             Answer::Values(count, len) => {
                 exactly(&[format!("*{count}\r\n").into_bytes(), value(len).repeat(count)].concat())
@@ -62,6 +68,7 @@ impl Pattern {
             Answer::Strings(count, len) => Self {
                 start: format!("*{count}\r\n${len}\r\n").into_bytes(),
                 size: Some(format!("*{count}\r\n").len() + count * value(len).len()),
+                lines: 1,
             },
         }
     }
@@ -94,7 +101,12 @@ impl Expected {
                 progress.offset += input.len();
                 break;
             };
-            (progress.complete, progress.offset, input) = (progress.complete + 1, 0, rest);
+            (progress.offset, progress.lines, input) =
+                (progress.offset + missing, progress.lines + 1, rest);
+            if progress.lines == pattern.lines {
+                (progress.complete, progress.offset, progress.lines) =
+                    (progress.complete + 1, 0, 0);
+            }
         }
         Ok(progress.complete == progress.awaited)
     }
