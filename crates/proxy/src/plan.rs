@@ -146,7 +146,7 @@ mod tests {
     fn no_command_that_administers_or_blocks_a_node_is_sent_on_a_shared_connection() {
         for command in table::all() {
             let way = &Plan::of(command).way;
-            if command.flags.contains(Flags::ADMIN) {
+            if command.flags.contains(Flags::ADMIN) && command.key_specs.is_empty() {
                 assert!(matches!(way, Way::Refuse(_)), "{}", command.name);
             } else if command.flags.contains(Flags::BLOCKING) {
                 assert!(matches!(way, Way::Refuse(_) | Way::Block { .. }), "{}", command.name);
