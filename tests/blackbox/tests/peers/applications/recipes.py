@@ -11,7 +11,7 @@ from redis import Redis
 page, *ports = sys.argv[1:]
 recipes = types.ModuleType("recipes")
 blocks = re.findall(r"```python\n(.*?)```", Path(page).read_text(), re.DOTALL)
-exec("\n".join(blocks), vars(recipes))
+exec("\n".join(blocks), vars(recipes))  # noqa: S102
 servers = [Redis("127.0.0.1", int(port), decode_responses=True) for port in ports]
 r = servers[0]
 loads = []
