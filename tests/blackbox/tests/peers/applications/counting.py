@@ -11,7 +11,11 @@ if library == "redis-py":
 
     client = RedisCluster("127.0.0.1", port, socket_timeout=60)
 else:
-    from glide_sync import GlideClusterClient, GlideClusterClientConfiguration, NodeAddress
+    from glide_sync import (
+        GlideClusterClient,
+        GlideClusterClientConfiguration,
+        NodeAddress,
+    )
 
     nodes = [NodeAddress("127.0.0.1", port)]
     client = GlideClusterClient.create(GlideClusterClientConfiguration(nodes, request_timeout=60_000))
