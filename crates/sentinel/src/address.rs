@@ -100,10 +100,47 @@ impl Names {
         })
     }
 
-    /// Tells whether the name now leads somewhere else.
-    pub fn learn(&mut self, host: &str, ip: Option<IpAddr>) -> bool {
-        let Some(name) = self.0.get_mut(host) else { return false };
+    /// Takes in an answer, and gives the names that no longer lead where they did.
+    ///
+    /// When a name moves, any other at its new address is forgotten until it has been looked up
+    /// again. That one may belong to a server that is down and has lost its address, and the
+    /// newcomer would be taken for it: a primary for a replica to demote, say.
+    pub fn learn(&mut self, host: &str, ip: Option<IpAddr>) -> Vec<String> {
+        let Some(name) = self.0.get_mut(host) else { return Vec::new() };
         name.is_asked = false;
-        ip.is_some() && std::mem::replace(&mut name.ip, ip) != ip
+        if ip.is_none() || name.ip == ip {
+            return Vec::new();
+        }
+        let has_moved = std::mem::replace(&mut name.ip, ip).is_some();
+        let mut changed = vec![host.to_owned()];
+        for (other, name) in self.0.iter_mut().filter(|(other, _)| has_moved && *other != host) {
+            if name.ip == ip {
+                (name.ip, name.next_lookup) = (None, 0);
+                changed.push(other.clone());
+            }
+        }
+        changed
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_keeps_its_address_through_a_failed_lookup_until_another_moves_there() {
+        let [first, second] = [1, 2].map(|last| Some(IpAddr::from([10, 0, 0, last])));
+        let addresses = ["down", "moving", "neighbour"].map(|host| Address::new(host, 1).unwrap());
+        let mut names = Names::default();
+        for (address, ip) in addresses.iter().zip([first, second, first]) {
+            names.look_up(address, 0);
+            assert_eq!(names.learn(address.host(), ip), [address.host()]);
+        }
+        assert!(names.learn("down", None).is_empty() && names.ip(&addresses[0]) == first);
+
+        assert_eq!(names.learn("moving", first), ["moving", "down", "neighbour"]);
+        assert!(names.look_up(&addresses[2], 0).is_some());
+        assert_eq!(names.learn("neighbour", first), ["neighbour"]);
+        assert_eq!(addresses.map(|address| names.ip(&address)), [None, first, first]);
     }
 }

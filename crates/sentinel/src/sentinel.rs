@@ -102,8 +102,8 @@ impl Sentinel {
                 hello.flatten().into_iter().for_each(|hello| self.handle_hello(hello));
             }
             Event::Resolved(host, ip) => {
-                if self.cx.names.learn(&host, ip) {
-                    self.follow_name(&host);
+                for changed in self.cx.names.learn(&host, ip) {
+                    self.follow_name(&changed);
                 }
             }
             Event::ScriptStarted(id, pid) => self.cx.scripts.started(id, pid),
