@@ -71,6 +71,7 @@ impl Cluster {
             info!("Node {} at {} is reachable again", peer.member, peer.member.address);
         }
         if peer.has_failed() {
+            self.clear_if_back(id, now);
             self.tick_soon(now);
         } else {
             self.troubled.remove(&id);
@@ -124,14 +125,18 @@ impl Cluster {
     }
 
     /// A primary stays failed for twice the node timeout if a replica may be taking over from it.
+    /// A replica that cannot do so forgets the failure at once: it is about to sync with that primary,
+    /// and would then be fit to depose it, in the middle of its writes.
     fn clear_if_back(&mut self, id: NodeId, now: Instant) {
         let Some(peer) = self.peers.get(&id) else { return };
         let Some(since) = peer.failed_at.filter(|&at| !peer.suspected && peer.last_pong > Some(at))
         else {
             return;
         };
-        let has_heir = self.myself.primary == Some(id)
-            || self.replica_peers(id).any(|replica| !replica.has_failed());
+        let has_heir = match self.myself.primary == Some(id) {
+            true => self.standing(now).may_stand(false),
+            false => self.replica_peers(id).any(|replica| !replica.has_failed()),
+        };
         let is_recent = now.duration_since(since) / 2 < self.settings.node_timeout;
         if !(has_heir && is_recent && self.is_owner(id)) {
             info!("Clear FAIL state for node {}: it is reachable again.", peer.member);

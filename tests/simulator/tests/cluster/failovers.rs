@@ -31,6 +31,22 @@ fn a_replica_takes_over_a_few_trips_after_the_timeout_and_no_sooner() {
 }
 
 #[test]
+fn a_replica_that_syncs_from_a_failed_primary_that_is_back_does_not_depose_it() {
+    check_seeds(20, |seed| {
+        let mut it = Deployment::formed(3, 6, seed)?;
+        let primary = it.id(0);
+        it.write(0);
+        it.crash(0);
+        it.restart(3);
+        it.within(2 * TIMEOUT, "the primary has failed", |it| it.cluster(3).has_failed(primary))?;
+        it.restart(0);
+        it.run_for(3 * TIMEOUT)?;
+        assert!(it.follows(3, 0) && it.checker.promotions == 0);
+        Ok(())
+    });
+}
+
+#[test]
 fn the_replica_with_the_most_data_wins_and_the_others_follow_it() {
     check_seeds(20, |seed| {
         let mut it = Deployment::formed(3, 9, seed)?;
