@@ -187,6 +187,8 @@ impl Group {
         election: Option<Epoch>,
     ) {
         let Answer { is_down, leader, leader_epoch } = answer.unwrap_or_default();
+        // Nothing would withdraw an answer that arrives after the primary is back.
+        let is_down = is_down && self.primary.is_down();
         let peer = &mut self[who].peer;
         peer.said_down_at = is_down.then_some(cx.now);
         peer.answered_in = election.unwrap_or(peer.answered_in);

@@ -67,6 +67,17 @@ fn slow_disks_do_not_split_the_vote_again_and_again() {
 }
 
 #[test]
+fn no_sentinel_is_listed_as_seeing_a_primary_down_that_is_back() {
+    story(|it| {
+        it.world.set_conditions(Conditions { max_delay: 150, ..Conditions::GOOD });
+        it.world.pause(0, DOWN_AFTER * 11 / 10);
+        it.run_for(10 * DOWN_AFTER)?;
+        let mut fields = it.watchers().flat_map(|watcher| watcher.group().sentinels()).flatten();
+        it.expect(!fields.any(|(_, value)| value.contains("master_down")), "no flag is left")
+    });
+}
+
+#[test]
 fn a_primary_that_stalls_for_less_than_the_detection_time_stays() {
     story(|it| {
         for _ in 0..5 {
