@@ -93,7 +93,8 @@ fn restart_in_turn(deployment: &Deployment) -> Result {
 }
 
 fn outage(deployment: &Deployment, begin: &str, names: &[&str], end: &str) -> Result {
-    deployment.containers.act(begin, names)?;
+    // On a busy machine, Docker sometimes fails to freeze a container at the first try.
+    eventually(|| deployment.containers.act(begin, names))?;
     pause(OUTAGE)?;
     deployment.containers.act(end, names)
 }
