@@ -1,7 +1,7 @@
 //! MIGRATE. It is atomic because the whole server waits for the other, up to the given timeout.
 
 use std::io::{self, Read, Write};
-use std::net::{IpAddr, TcpStream};
+use std::net::TcpStream;
 use std::os::fd::AsRawFd;
 use std::time::Duration;
 
@@ -9,6 +9,7 @@ use redoubt_commands::{Args, Error, Outcome};
 use redoubt_keyspace::Event;
 use redoubt_persistence::rdb::payload;
 use redoubt_protocol::{Frame, FrameCodec, encode_command};
+use redoubt_tls::BlockingStream;
 
 use crate::clients::Handle;
 use crate::clock::{Clock, Tick};
@@ -23,9 +24,26 @@ const LINK_LIFETIME: Duration = Duration::from_secs(10);
 const ROUND_BYTES: usize = 256 * 1024;
 const MAX_REPLY: usize = 64 * 1024;
 
+/// A connection to another server.
+trait Link: Read + Write {
+    fn socket(&self) -> &TcpStream;
+}
+
+impl Link for TcpStream {
+    fn socket(&self) -> &TcpStream {
+        self
+    }
+}
+
+impl Link for BlockingStream {
+    fn socket(&self) -> &TcpStream {
+        &self.sock
+    }
+}
+
 /// Connections that are kept for the next MIGRATE, the least recently used first.
 #[derive(Default)]
-pub(crate) struct Links(Vec<(Vec<u8>, TcpStream, Tick)>);
+pub(crate) struct Links(Vec<(Vec<u8>, Box<dyn Link>, Tick)>);
 
 impl Links {
     pub fn len(&self) -> usize {
@@ -37,12 +55,12 @@ impl Links {
     }
 
     /// A kept connection that the other end has not closed.
-    fn take(&mut self, address: &[u8]) -> Option<TcpStream> {
+    fn take(&mut self, address: &[u8]) -> Option<Box<dyn Link>> {
         let (_, stream, _) = self.0.remove(self.0.iter().position(|(known, ..)| known == address)?);
-        (!crate::net::has_hung_up(stream.as_raw_fd())).then_some(stream)
+        (!crate::net::has_hung_up(stream.socket().as_raw_fd())).then_some(stream)
     }
 
-    fn keep(&mut self, address: Vec<u8>, stream: TcpStream, now: Tick) {
+    fn keep(&mut self, address: Vec<u8>, stream: Box<dyn Link>, now: Tick) {
         self.0.drain(..(self.0.len() + 1).saturating_sub(MAX_LINKS));
         self.0.push((address, stream, now));
     }
@@ -84,12 +102,18 @@ impl<'a> Request<'a> {
         Ok(Self { host, port, keys, db, timeout, keeps_keys, replaces, credentials })
     }
 
-    fn connect(&self, source: Option<IpAddr>) -> io::Result<TcpStream> {
+    /// As in Redis, `tls-cluster` decides on TLS, also outside a cluster.
+    fn connect(&self, server: &Server) -> io::Result<Box<dyn Link>> {
         let (host, port) = (
             String::from_utf8_lossy(self.host),
             String::from_utf8_lossy(self.port).parse::<u16>().map_err(io::Error::other)?,
         );
-        crate::net::connect_blocking((&host, port), source, self.timeout)
+        let source = server.config.bind_source_addr;
+        let socket = crate::net::connect_blocking((&host, port), source, self.timeout)?;
+        Ok(match server.tls.connector.as_ref().filter(|_| server.config.tls_cluster) {
+            Some(tls) => Box::new(tls.wrap(&host, socket)?),
+            None => Box::new(socket),
+        })
     }
 }
 
@@ -102,12 +126,15 @@ enum Failure {
 
 /// Sends `count` encoded commands, and hands each reply's error, if it is one, to `heard`.
 fn exchange(
-    stream: &mut TcpStream,
+    stream: &mut dyn Link,
     commands: &[u8],
     count: usize,
     mut heard: impl FnMut(Option<String>),
 ) -> Result<(), Failure> {
-    stream.write_all(commands).or(Err(Failure::Link("writing to target instance")))?;
+    stream
+        .write_all(commands)
+        .and_then(|()| stream.flush())
+        .or(Err(Failure::Link("writing to target instance")))?;
     let (mut input, mut chunk, mut answered) = (Vec::new(), [0; 4096], 0);
     while answered < count {
         match FrameCodec::default().parse(&input) {
@@ -132,15 +159,16 @@ fn exchange(
 fn send_keys<'a>(
     server: &mut Server,
     db: usize,
-    stream: &mut TcpStream,
+    stream: &mut dyn Link,
     request: &Request,
     keys: &[&'a [u8]],
     moved: &mut Vec<&'a [u8]>,
 ) -> Result<(), Failure> {
-    let setup = stream
+    let socket = stream.socket();
+    let setup = socket
         .set_nodelay(true)
-        .and(stream.set_read_timeout(Some(request.timeout)))
-        .and(stream.set_write_timeout(Some(request.timeout)));
+        .and(socket.set_read_timeout(Some(request.timeout)))
+        .and(socket.set_write_timeout(Some(request.timeout)));
     setup.or(Err(Failure::Link("writing to target instance")))?;
     // No key is sent before the database is known to be the right one.
     let (mut commands, mut refusal) = (Vec::new(), None);
@@ -198,16 +226,14 @@ fn migrate(server: &mut Server, client: Handle, args: Args) -> Outcome {
         server.reply.status("NOKEY");
         return Ok(());
     }
-    let address = [request.host, b":", request.port].concat();
-    let connected = server
-        .migration_links
-        .take(&address)
-        .map_or_else(|| request.connect(server.config.bind_source_addr), Ok);
+    let address = [request.host, b":", request.port, &[server.config.tls_cluster.into()]].concat();
+    let connected =
+        server.migration_links.take(&address).map_or_else(|| request.connect(server), Ok);
     let mut stream =
         connected.or(Err(Error::coded("IOERR error or timeout connecting to the client")))?;
 
     let mut moved = Vec::new();
-    let outcome = send_keys(server, db, &mut stream, &request, &keys, &mut moved);
+    let outcome = send_keys(server, db, &mut *stream, &request, &keys, &mut moved);
     if !request.keeps_keys && !moved.is_empty() {
         let freeing = server.keyspace.settings().free_replaced;
         moved.iter().for_each(|key| _ = server.keyspace.place(db, key).remove(Event::Del, freeing));

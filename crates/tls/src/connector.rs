@@ -5,6 +5,7 @@
 //! Redis commonly has one certificate for them all.
 
 use std::io;
+use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -15,7 +16,9 @@ use rustls::crypto::{self, WebPkiSupportedAlgorithms};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::sign::SingleCertAndKey;
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::{
+    ClientConfig, ClientConnection, DigitallySignedStruct, RootCertStore, SignatureScheme,
+};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 
@@ -23,6 +26,9 @@ use crate::{Error, ciphers, files};
 
 /// A connection to another server whose handshake is over.
 pub type ClientStream = tokio_rustls::client::TlsStream<TcpStream>;
+
+/// The same for a caller that blocks. Its first read or write shakes hands.
+pub type BlockingStream = rustls::StreamOwned<ClientConnection, std::net::TcpStream>;
 
 /// Everything that an outgoing handshake needs. It reads no file after it has been made.
 #[derive(Clone)]
@@ -73,12 +79,20 @@ impl Connector {
     /// Shakes hands over `stream`, for as long as the caller waits. `host` is only announced, for
     /// the sake of proxies that route by name.
     pub async fn connect(&self, host: &str, stream: TcpStream) -> io::Result<ClientStream> {
-        let name = match ServerName::try_from(host.to_owned()) {
-            Ok(name) => name,
-            Err(_) => stream.peer_addr()?.ip().into(),
-        };
-        self.0.connect(name, stream).await
+        self.0.connect(server_name(host, stream.peer_addr()?), stream).await
     }
+
+    /// Like [`Self::connect`], within the timeouts of a blocking socket.
+    pub fn wrap(&self, host: &str, stream: std::net::TcpStream) -> io::Result<BlockingStream> {
+        let name = server_name(host, stream.peer_addr()?);
+        let session =
+            ClientConnection::new(self.0.config().clone(), name).map_err(io::Error::other)?;
+        Ok(BlockingStream::new(session, stream))
+    }
+}
+
+fn server_name(host: &str, peer: SocketAddr) -> ServerName<'static> {
+    ServerName::try_from(host.to_owned()).unwrap_or_else(|_| peer.ip().into())
 }
 
 #[derive(Debug)]

@@ -15,7 +15,7 @@ mod sessions;
 use std::path::PathBuf;
 
 pub use acceptor::Acceptor;
-pub use connector::{ClientStream, Connector};
+pub use connector::{BlockingStream, ClientStream, Connector};
 pub use handshakes::{Handshakes, Stream};
 
 /// Why the options do not make a TLS server or client.

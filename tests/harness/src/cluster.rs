@@ -45,8 +45,8 @@ pub fn replica_of(primary: &Server, args: &[&str]) -> Server {
     replica.connect().check(&format!("CLUSTER MEET 127.0.0.1 {} => OK", primary.port()));
     wait_for(&replica, "CLUSTER INFO", "cluster_state:ok");
     wait_for(&replica, "CLUSTER NODES", &id);
-    replica.connect().check(&format!("CLUSTER REPLICATE {id} => OK"));
     let (mut connection, own_id) = (primary.connect(), id_of(&replica));
+    replica.connect().check(&format!("CLUSTER REPLICATE {id} => OK"));
     eventually("the replica is offered to clients", || {
         connection.run("CLUSTER SLOTS").to_string().contains(&own_id)
     });

@@ -51,6 +51,11 @@ impl Cluster {
     ) {
         let Some(peer) = self.peers.get(&claim.owner) else { return };
         let known = peer.member.config_epoch.max(self.primary_of(&peer.member).config_epoch);
+        // Clients are better sent to a new member once its own heartbeat has brought its names.
+        let is_unheard = peer.stamp.is_none() && known == Epoch::ZERO && !peer.is_troubled();
+        if source == Source::Replica && is_unheard {
+            return;
+        }
         if source == Source::Owner || claim.epoch > known {
             self.adopt_claim(claim, shard, now);
         } else if source == Source::Update && claim.epoch == known && peer.member.primary.is_none()

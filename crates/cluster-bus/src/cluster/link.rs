@@ -15,6 +15,9 @@ use crate::{Action, Address, Body, LinkId, Message, NodeId};
 const SUSPECT_RETRY: Duration = Duration::from_secs(1);
 /// The least time that a link gets to open or to carry an answer.
 const MIN_PATIENCE: Duration = Duration::from_millis(250);
+/// What that grows to while attempts fail. On an overloaded machine, giving up soon and connecting
+/// again would only add to the load.
+const GROWN_PATIENCE: Duration = Duration::from_secs(5);
 /// The most time that an address gets to accept a link while a host name waits its turn.
 const MAX_ADDRESS_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -112,6 +115,7 @@ impl Peer {
     fn tend_link(&mut self, outbox: &mut Outbox, mut limit: Duration, now: Instant) {
         let has_name = !self.member.names.hostname().is_empty();
         if let Some(awaited) = self.awaited_since {
+            limit = limit.saturating_mul(self.dials).min(GROWN_PATIENCE).max(limit);
             if has_name && !self.is_dialled_by_name() && !self.link.is_open() {
                 limit = limit.min(MAX_ADDRESS_PATIENCE);
             }

@@ -41,6 +41,8 @@ fn slots(server: &mut Server, client: Handle, _: Args) -> Outcome {
     for member in view.members().filter(|member| health(view, member) == "online") {
         member.primary.into_iter().for_each(|id| replicas.entry(id).or_default().push(member));
     }
+    // Tools compare the replies of different nodes.
+    replicas.values_mut().for_each(|list| list.sort_by_key(|member| member.id));
     let runs = view.slots().runs().iter();
     let runs: Vec<_> = runs.filter_map(|&(run, owner)| Some((run, view.member(owner)?))).collect();
     reply.array(runs.len());
@@ -82,7 +84,8 @@ fn shards(server: &mut Server, client: Handle, _: Args) -> Outcome {
     view.members().for_each(|member| shards.entry(member.shard).or_default().push(member));
     reply.array(shards.len());
     for members in shards.values_mut() {
-        members.sort_by_key(|member| (!view.is_owner(member.id), member.primary.is_some()));
+        members
+            .sort_by_key(|member| (!view.is_owner(member.id), member.primary.is_some(), member.id));
         let owned = members.iter().filter_map(|member| slots.get(&member.id));
         let ranges: Vec<_> = owned.flat_map(|slots| slots.ranges()).collect();
         reply.map(2);

@@ -11,3 +11,4 @@ mod replicas;
 mod reset;
 mod restarts;
 mod routing;
+mod tls_only;

@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use redoubt_harness::cluster::{formed, node, nodes, wait_for};
-use redoubt_harness::{Launch, Port, Server};
+use redoubt_harness::cluster::{formed, id_of, node, nodes, wait_for};
+use redoubt_harness::{Launch, Port, Server, eventually};
 
 fn layout(node: &Server) -> String {
     node.connect().run("CLUSTER SHARDS").to_string()
@@ -15,7 +15,7 @@ fn a_cluster_comes_back_after_every_node_has_crashed() {
     let before = layout(&cluster[0]);
     for node in &cluster.map(Server::kill).map(Launch::start) {
         wait_for(node, "CLUSTER INFO", "cluster_state:ok");
-        redoubt_harness::eventually("the layout is as before", || layout(node) == before);
+        eventually("the layout is as before", || layout(node) == before);
     }
 }
 
@@ -78,6 +78,32 @@ fn the_slots_of_loaded_keys_are_claimed() {
     let line = node.connect().text("CLUSTER NODES");
     assert!(line.ends_with(" connected 3300 15495\n"), "{line}");
     node.connect().check("CONFIG SET cluster-require-full-coverage no => OK\nGET a => \"1\"");
+}
+
+#[test]
+fn a_node_answers_the_bus_while_it_loads() {
+    let [first, second, _third] = formed(&[]);
+    first.connect().check("SET b 1 => OK\nSAVE => OK");
+    let id = id_of(&first);
+    let _first = first.kill().args(&["--key-load-delay", "2000000000"]).spawn();
+    let mut client = second.connect();
+    eventually("it is known to be loading", || {
+        let shards = client.run("CLUSTER SHARDS").to_string();
+        shards.split("\"slots\"").any(|shard| shard.contains(&id) && shard.contains("loading"))
+    });
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_limit_on_open_files_leaves_room_for_the_bus() {
+    use rustix::process::{Resource, Rlimit, getrlimit, prlimit};
+    let [node] = nodes(&["--maxclients", "10"]);
+    let limit = Rlimit { current: Some(100), ..getrlimit(Resource::Nofile) };
+    prlimit(Some(node.pid()), Resource::Nofile, limit).unwrap();
+    node.connect().check("CONFIG SET maxclients 200 => OK");
+    let raised = prlimit(Some(node.pid()), Resource::Nofile, limit).unwrap();
+    // Clients, the server's own files, and two links for each of the first 16 nodes.
+    assert_eq!(raised.current, Some(200 + 32 + 2 * 16));
 }
 
 #[test]

@@ -2,9 +2,9 @@
 
 use std::process::Command;
 
-use redoubt_harness::cluster::{Admin, formed, node, nodes, wait_for};
+use redoubt_harness::cluster::{Admin, formed, id_of, node, nodes, replica_of, wait_for};
 use redoubt_harness::peers::{self, REDIS_7, REDIS_8};
-use redoubt_harness::{Launch, Port, Server, program};
+use redoubt_harness::{Launch, Port, Server, eventually, program};
 
 use crate::clients::output_of;
 
@@ -13,12 +13,14 @@ fn redis_cli(line: &str) -> String {
     output_of(Command::new("redis-cli").args(line.split(' ')))
 }
 
-/// Each node's ID, address, epoch and slots.
+/// Each node's ID, address, primary, epoch, slots and moves.
 fn layout(node: &Server) -> Vec<String> {
     let lasting = |line: &str| {
         let fields: Vec<_> = line.split(' ').collect();
         let address = fields[1].split(',').next().unwrap();
-        [&[fields[0], address, fields[6]], &fields[8..]].concat().join(" ")
+        // Redis gives a replica one epoch or another, depending on its version.
+        let epoch = if fields[3] == "-" { fields[6] } else { "" };
+        [&[fields[0], address, fields[3], epoch], &fields[8..]].concat().join(" ")
     };
     let mut lines: Vec<_> = node.connect().text("CLUSTER NODES").lines().map(lasting).collect();
     lines.sort();
@@ -42,12 +44,37 @@ fn redis_cli_follows_redirects_and_finds_the_local_cluster_sound() {
 
 #[test]
 #[ignore = "needs the peers"]
-fn redis_cli_creates_a_cluster_of_our_nodes() {
-    let nodes = nodes::<3>(&[]);
-    let addresses = nodes.each_ref().map(Server::address).join(" ");
-    let report = redis_cli(&format!("--cluster create {addresses} --cluster-yes"));
+fn redis_cli_creates_reshards_rebalances_and_fixes_a_cluster_of_our_nodes() {
+    let nodes = nodes::<6>(&["--repl-diskless-sync-delay", "0"]);
+    let (addresses, seed) = (nodes.each_ref().map(Server::address).join(" "), nodes[0].address());
+    let report =
+        redis_cli(&format!("--cluster create {addresses} --cluster-replicas 1 --cluster-yes"));
     assert!(report.contains("All 16384 slots covered"), "{report}");
     nodes.iter().for_each(|node| wait_for(node, "CLUSTER INFO", "cluster_state:ok"));
+    let expect_sound = || {
+        eventually("the nodes agree", || {
+            let check = Command::new("redis-cli").args(["--cluster", "check", &seed]).output();
+            check.unwrap().status.success()
+        });
+    };
+    let (from, to, read) = (id_of(&nodes[0]), id_of(&nodes[1]), |key| {
+        redis_cli(&format!("-c -p {} GET {key}", nodes[2].port()))
+    });
+    nodes[0].connect().check("SET 3560 slot-0 => OK\nSET b slot-3300 => OK");
+    redis_cli(&format!(
+        "--cluster reshard {seed} --cluster-from {from} --cluster-to {to} --cluster-slots 20 --cluster-yes"
+    ));
+    expect_sound();
+    nodes[1].connect().check("GET 3560 => \"slot-0\"");
+    redis_cli(&format!("--cluster rebalance {seed} --cluster-threshold 0.1"));
+    expect_sound();
+    assert_eq!(read("3560"), "slot-0\n");
+
+    nodes[1].connect().check(&format!("CLUSTER SETSLOT 3300 IMPORTING {from} => OK"));
+    nodes[0].connect().check(&format!("CLUSTER SETSLOT 3300 MIGRATING {to} => OK"));
+    redis_cli(&format!("--cluster fix {seed} --cluster-yes"));
+    expect_sound();
+    nodes[1].connect().check("GET b => \"slot-3300\"");
 }
 
 #[test]
@@ -105,14 +132,21 @@ fn cluster_admin_forms_a_redis_cluster_whose_files_we_then_run_from() {
 
 #[test]
 #[ignore = "needs the peers"]
-fn redis_runs_from_our_files() {
+fn the_files_of_a_replica_and_of_a_move_go_to_redis_and_back() {
     for peer in [REDIS_7, REDIS_8] {
-        let ours = formed(&[]);
-        let before = layout(&ours[0]);
-        let theirs = ours
-            .map(Server::stop)
-            .map(|old| old.with_program(peers::program(peer, "redis-server")).start());
-        wait_for(&theirs[0], "CLUSTER INFO", "cluster_state:ok");
-        assert_eq!(layout(&theirs[0]), before);
+        let [first, second, third] = formed(&[]);
+        // It keeps no RDB file, which Redis 7.0 could not read.
+        let replica = replica_of(&first, &["--repl-diskless-load", "swapdb"]);
+        first.connect().check(&format!("CLUSTER SETSLOT 1 MIGRATING {} => OK", id_of(&second)));
+        second.connect().check(&format!("CLUSTER SETSLOT 1 IMPORTING {} => OK", id_of(&first)));
+        let mut nodes = [first, second, third, replica];
+        nodes.iter().for_each(|node| wait_for(node, "CLUSTER NODES", "slave"));
+        let before = nodes.each_ref().map(layout);
+        for program in [peers::program(peer, "redis-server"), program("redis-server")] {
+            nodes = nodes.map(Server::stop).map(|old| old.with_program(program.clone()).start());
+            wait_for(&nodes[0], "CLUSTER INFO", "cluster_state:ok");
+            wait_for(&nodes[3], "INFO replication", "master_link_status:up");
+            assert_eq!(nodes.each_ref().map(layout), before);
+        }
     }
 }

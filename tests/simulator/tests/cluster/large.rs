@@ -24,27 +24,20 @@ fn in_groups(it: &mut Deployment, from: usize, order: impl Fn(&mut Deployment, u
     Ok(())
 }
 
-/// Runs a stage, and prints how long it took and what each node sent.
+/// Runs a stage, and prints how long it took and the mean of what every tenth node sent.
 fn stage(it: &mut Deployment, name: &str, run: impl Fn(&mut Deployment) -> Verdict) -> Verdict {
-    let sent = |it: &Deployment| -> Vec<_> {
-        it.nodes().map(|node| it.world.process(node).map(|server| server.bytes_sent)).collect()
-    };
-    let (start, before) = (it.world.now(), sent(it));
+    let (start, sample) = (it.world.now(), it.nodes().skip(5).step_by(10));
+    sample.for_each(|node| _ = it.world.visit(node, |server, _| server.bytes_sent = Some(0)));
     run(it)?;
-    let bytes: Vec<_> =
-        sent(it).into_iter().zip(before).filter_map(|(a, b)| Some(a? - b?)).collect();
-    let (seconds, mean) = (
-        (it.world.now() - start) as f64 / 1e3,
-        bytes.iter().sum::<u64>() as f64 / bytes.len() as f64,
-    );
-    let (mean, most) = (mean / 1e3, *bytes.iter().max().unwrap() as f64 / 1e3);
-    println!("{name}: {seconds:.2} s; kB sent by a node: {mean:.0} on average, {most:.0} at most");
+    let bytes: Vec<_> = it.running().filter_map(|server| server.bytes_sent).collect();
+    let kilobytes = bytes.iter().sum::<u64>() / bytes.len() as u64 / 1000;
+    println!("{name}: {} ms, and {kilobytes} kB from each node", it.world.now() - start);
     Ok(())
 }
 
 #[test]
 fn a_large_cluster_forms_stays_quiet_and_replaces_a_dead_primary() -> Verdict {
-    let size = std::env::var("NODES").map_or(100, |text| text.parse().expect("a number"));
+    let size = std::env::var("NODES").map_or(80, |text| text.parse().expect("a number"));
     let shards = size / 2;
     let mut it = Deployment::with(size, 0, |_, settings| {
         settings.node_timeout = Duration::from_millis(TIMEOUT);

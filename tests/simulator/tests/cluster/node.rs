@@ -71,7 +71,8 @@ pub struct Server {
     pub data: Data,
     /// What the clients of other nodes have published.
     pub heard: Vec<Publication>,
-    pub bytes_sent: u64,
+    /// Counted only from when a scenario sets it, since encoding takes most of a large run's time.
+    pub bytes_sent: Option<u64>,
     pub saved_revision: u64,
     site: Rc<Site>,
     sockets: BTreeMap<LinkId, Socket>,
@@ -135,8 +136,12 @@ impl Server {
             cluster,
             data,
             heard: Vec::new(),
+<<<<<<< HEAD
             bytes_sent: 0,
             saved_revision: 0,
+=======
+            bytes_sent: None,
+>>>>>>> eae0f17 (Migrate keys over TLS, and describe the cluster bus)
             site,
             sockets: BTreeMap::new(),
             links: BTreeMap::new(),
@@ -223,7 +228,7 @@ impl Server {
             Action::Send(link, message) => {
                 let Some(&socket) = self.sockets.get(&link) else { return };
                 self.show_message(&message, host);
-                self.bytes_sent += message.encoded_len() as u64;
+                self.bytes_sent.iter_mut().for_each(|sum| *sum += message.encoded_len() as u64);
                 host.send(socket, Packet::Bus(self.ip(host), message.into()));
             }
             Action::Close(link) => {

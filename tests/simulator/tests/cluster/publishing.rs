@@ -11,11 +11,12 @@ fn payloads(it: &Deployment, node: usize) -> Vec<&[u8]> {
 #[test]
 fn only_a_small_window_is_under_way_to_a_node_that_does_not_answer() -> Verdict {
     let mut it = Deployment::formed(2, 2, 0)?;
-    let (before, big) = (it.server(0).bytes_sent, vec![7; 4 << 20]);
+    let big = vec![7; 4 << 20];
+    it.world.visit(0, |server, _| server.bytes_sent = Some(0));
     it.world.pause(1, 200);
     it.order(0, |cluster, _| cluster.publish(false, &big[..100_000], &big));
     it.run_for(190)?;
-    assert!(it.server(0).bytes_sent - before < 300 << 10);
+    assert!(it.server(0).bytes_sent < Some(300 << 10));
     it.run_for(TIMEOUT)?;
     assert_eq!((payloads(&it, 1), it.server(1).heard[0].channel.len()), (vec![&big[..]], 100_000));
     it.settle(0)
