@@ -136,12 +136,8 @@ impl Server {
             cluster,
             data,
             heard: Vec::new(),
-<<<<<<< HEAD
-            bytes_sent: 0,
             saved_revision: 0,
-=======
             bytes_sent: None,
->>>>>>> eae0f17 (Migrate keys over TLS, and describe the cluster bus)
             site,
             sockets: BTreeMap::new(),
             links: BTreeMap::new(),
