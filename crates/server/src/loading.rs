@@ -14,9 +14,13 @@ use redoubt_persistence::rdb::{self, LoadError, LoadReport, UNKNOWN_SIZE};
 use redoubt_scripting::Policy;
 use tracing::info;
 
+use crate::clients::Handle;
 use crate::clock::Tick;
 use crate::info::Report;
 use crate::server::{Server, Shared};
+
+/// For how long a replica in a cluster keeps clients waiting before it answers LOADING.
+const GRACE: Duration = Duration::from_millis(500);
 
 pub(crate) fn refusal() -> Error {
     Error::coded("LOADING Redis is loading the dataset in memory")
@@ -52,7 +56,9 @@ impl LoadingGuard {
 
 impl Drop for LoadingGuard {
     fn drop(&mut self) {
-        self.0.borrow_mut().loading = None;
+        let mut server = self.0.borrow_mut();
+        server.loading = None;
+        server.resume_postponed();
     }
 }
 
@@ -167,6 +173,21 @@ impl Server {
         *keyspace.settings_mut() = *self.keyspace.settings();
         keyspace.set_expiry_mode(self.expiry_mode_for_loading());
         keyspace
+    }
+
+    /// Postpones a request that a load which has only just begun would refuse, and tells whether it
+    /// did. Redis loads a small snapshot in one go, so the tools that set a cluster up expect no LOADING.
+    #[cold]
+    pub fn postpone_for_short_load(&mut self, client: Handle, flags: Flags) -> bool {
+        let left =
+            self.loading.as_ref().and_then(|it| GRACE.checked_sub(self.clock.since(it.started)));
+        let applies = self.cluster.is_some()
+            && self.replication.is_replica()
+            && self.clients[client].is_ordinary()
+            && self.admit_while_loading(flags).is_err();
+        let Some(left) = left.filter(|_| applies) else { return false };
+        self.postpone(client, Some(tokio::time::Instant::now() + left));
+        true
     }
 
     #[cold]

@@ -19,7 +19,7 @@ mod topology;
 
 use std::io;
 use std::rc::Rc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use redoubt_cluster_bus::{Cluster, Member, NodeId, Transport};
 use redoubt_commands::Error;
@@ -61,6 +61,8 @@ pub(crate) struct Node {
     packet_filter: debug::PacketFilter,
     /// For how many nodes the limit on open files has room.
     reserved_nodes: usize,
+    /// An instant, and the Unix time that it stands for.
+    clock_reading: (Instant, Duration),
 }
 
 impl Node {

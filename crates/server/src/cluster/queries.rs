@@ -1,12 +1,12 @@
 //! The CLUSTER subcommands that describe the cluster.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use redoubt_cluster_bus::NodeLine;
 use redoubt_commands::{Args, Error, Outcome};
 
-use super::enabled;
 use super::endpoint::Naming;
+use super::{Node, enabled};
 use crate::clients::Handle;
 use crate::hosted::Bindings;
 use crate::server::Server;
@@ -51,11 +51,24 @@ fn info(server: &mut Server, _: Handle, _: Args) -> Outcome {
     Ok(())
 }
 
+impl Node {
+    /// This instant and its Unix time. Both follow from one reading for as long as the wall clock
+    /// is not set, so that a past moment is given as the same millisecond in every reply.
+    fn now(&mut self, wall_clock: Duration) -> (Instant, Duration) {
+        let (now, (then, unix)) = (Instant::now(), self.clock_reading);
+        let derived = unix + now.duration_since(then);
+        let is_in_step = derived.abs_diff(wall_clock) < Duration::from_secs(1);
+        self.clock_reading = (now, if is_in_step { derived } else { wall_clock });
+        self.clock_reading
+    }
+}
+
 /// Each line has the port of the kind that the client has come through.
 fn node_lines(server: &mut Server, client: Handle) -> Result<Vec<NodeLine>, Error> {
     let naming = Naming::for_client(&server.config, &server.clients[client]);
-    let view = &enabled(&mut server.cluster)?.view;
-    let mut lines = view.node_lines(Instant::now(), server.clock.unix());
+    let node = enabled(&mut server.cluster)?;
+    let (now, unix) = node.now(server.clock.unix_now());
+    let mut lines = node.view.node_lines(now, unix);
     lines.iter_mut().for_each(|line| line.member.address.port = naming.port(&line.member));
     Ok(lines)
 }
@@ -85,14 +98,15 @@ fn count_failure_reports(server: &mut Server, _: Handle, mut args: Args) -> Outc
 }
 
 fn links(server: &mut Server, _: Handle, _: Args) -> Outcome {
-    let (links, reply) = (enabled(&mut server.cluster)?.view.links(), &mut server.reply);
+    let (node, reply) = (enabled(&mut server.cluster)?, &mut server.reply);
+    let (links, (now, unix)) = (node.view.links(), node.now(server.clock.unix_now()));
     reply.array(links.len());
     for link in links {
         let direction = if link.is_outbound { "to" } else { "from" };
         reply.map(6);
         let words = ["direction", direction, "node", &link.node.to_string(), "create-time"];
         words.into_iter().for_each(|word| reply.bulk(word));
-        reply.count(server.clock.unix().saturating_sub(link.since.elapsed()).as_millis() as usize);
+        reply.count(unix.saturating_sub(now.duration_since(link.since)).as_millis() as usize);
         reply.bulk("events");
         reply.bulk(if link.queued_bytes > 0 { "rw" } else { "r" });
         for name in ["send-buffer-allocated", "send-buffer-used"] {

@@ -47,18 +47,17 @@ pub(crate) fn open(server: &mut Server) -> io::Result<Option<Driver>> {
     let (transport, events) = Transport::start(listeners, file, access)?;
     transport.set_source(config.bind_source_addr);
     let bind = config.bind.clone();
-    let (changed, role, promises, packet_filter, reserved_nodes): (Rc<_>, _, _, _, _) =
-        Default::default();
     let node = Node {
         view,
         transport,
         bind,
         bus_port,
-        changed,
-        role,
-        promises,
-        packet_filter,
-        reserved_nodes,
+        changed: Rc::default(),
+        role: Default::default(),
+        promises: Vec::new(),
+        packet_filter: Default::default(),
+        reserved_nodes: 0,
+        clock_reading: (Instant::now(), Duration::ZERO),
         moves: Default::default(),
         purge: Default::default(),
     };

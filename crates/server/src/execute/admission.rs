@@ -54,7 +54,10 @@ impl Server {
             Some(_) if transactions::is_never_queued(command) => {}
             Some(_) => admission = Admission::Queue,
         }
-        if !client.is_primary() {
+        if self.loading.is_some() && self.postpone_for_short_load(handle, flags) {
+            return Ok(Admission::Postpone);
+        }
+        if !self.clients[handle].is_primary() {
             if self.postpone_for_handover(handle, command, args) {
                 return Ok(Admission::Postpone);
             }

@@ -1,7 +1,9 @@
 //! What a replica in a cluster serves, and what it remembers.
 
-use redoubt_harness::Launch;
-use redoubt_harness::cluster::{formed, id_of, node, replica_of, wait_for};
+use std::time::Instant;
+
+use redoubt_harness::cluster::{formed, id_of, node, nodes, replica_of, wait_for};
+use redoubt_harness::{Launch, eventually};
 
 #[test]
 fn a_replica_serves_only_the_reads_of_clients_that_ask_for_that() {
@@ -23,6 +25,24 @@ fn a_replica_serves_only_the_reads_of_clients_that_ask_for_that() {
         READWRITE => OK
         GET b => -MOVED 3300 {own}"#
     ));
+}
+
+#[test]
+fn a_new_replica_answers_throughout_a_short_sync() {
+    let ([first, _second, _third], [replica]) =
+        (formed(&["--repl-diskless-sync-delay", "0"]), nodes(&["--key-load-delay", "20000"]));
+    first.connect().check("SET b 1 => OK");
+    let (mut client, id) = (replica.connect(), id_of(&first));
+    client.check(&format!("CLUSTER MEET 127.0.0.1 {} => OK", first.port()));
+    wait_for(&replica, "CLUSTER INFO", "cluster_state:ok");
+    client.check(&format!("CLUSTER REPLICATE {id} => OK"));
+    let started = Instant::now();
+    eventually("it has the key", || {
+        let size = client.run("DBSIZE");
+        // Only a machine so slow that the load outlasts the grace may refuse.
+        assert!(size.as_integer().is_some() || started.elapsed().as_millis() >= 500, "{size}");
+        size.as_integer() == Some(1)
+    });
 }
 
 #[test]
