@@ -1,7 +1,7 @@
 //! A blocking connection to a server.
 
 use std::io::{self, Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::{Shutdown, TcpStream, ToSocketAddrs};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 
@@ -18,6 +18,15 @@ pub struct Connection {
     codec: FrameCodec,
     input: Vec<u8>,
     consumed: usize,
+    socket: Option<TcpStream>,
+}
+
+/// Closing alone may not end a connection: a child that another test is starting has a copy of the
+/// socket until it runs its program.
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.socket.iter().for_each(|socket| _ = socket.shutdown(Shutdown::Both));
+    }
 }
 
 impl Connection {
@@ -29,7 +38,9 @@ impl Connection {
             .set_nodelay(true)
             .and(stream.set_read_timeout(Some(PATIENCE)))
             .expect("socket options");
-        Self::over(stream)
+        let mut connection = Self::over(stream.try_clone().expect("a second handle"));
+        connection.socket = Some(stream);
+        connection
     }
 
     /// Connects to a unix socket.
@@ -47,6 +58,7 @@ impl Connection {
             codec: FrameCodec::default(),
             input: Vec::new(),
             consumed: 0,
+            socket: None,
         }
     }
 
