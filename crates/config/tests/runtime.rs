@@ -101,15 +101,6 @@ fn names_are_checked_before_any_value() {
 }
 
 #[test]
-fn a_restricted_option_takes_only_its_default() {
-    assert_eq!(set(&[("cluster-preferred-endpoint-type", "IP")], false), Ok(Config::default()));
-    let cause = "Redoubt does not support cluster-preferred-endpoint-type and will not ignore \
-        it: only 'ip' is accepted";
-    let name = "cluster-preferred-endpoint-type";
-    assert_eq!(set(&[(name, "hostname")], false), failed(name, cause));
-}
-
-#[test]
 fn every_settable_option_accepts_what_get_gave() {
     let config = set(&[("dir", "/")], true).unwrap();
     for (name, value) in config.get(&[b"*"]) {

@@ -191,10 +191,10 @@ mod tests {
         let expected = [
             "redoubt_calls_total 3.0",
             r#"redoubt_up{name="a\"\\\nb"} 1.0"#,
-            "redoubt_wait_seconds_sum 2.5",
-            "redoubt_wait_seconds_count 3",
             r#"redoubt_wait_seconds_bucket{le="0.5"} 1"#,
             r#"redoubt_wait_seconds_bucket{le="+Inf"} 3"#,
+            "redoubt_wait_seconds_sum 2.5",
+            "redoubt_wait_seconds_count 3",
         ];
         assert_eq!(samples, expected);
         assert!(text.contains("# TYPE redoubt_calls_total counter") && !text.contains("absent"));

@@ -64,6 +64,7 @@ impl Pair {
             "hash" => &[("HGETALL", "", 2), ("HPEXPIRETIME", "FIELDS 6 a b c 0 1 2", 0)],
             "zset" => &[("ZRANGE", "0 -1 WITHSCORES", 0)],
             "stream" => &[("XRANGE", "- +", 0), ("XINFO GROUPS", "", 0)],
+            "MBbloom--" => &[("BF.SCANDUMP", "0", 0), ("BF.SCANDUMP", "1", 0)],
             _ => panic!("nothing here reads a {kind}"),
         };
         for (command, rest, unordered_width) in reads.iter().chain(&[("PEXPIRETIME", "", 0)]) {

@@ -187,7 +187,7 @@ impl Server {
             }
         }
         let due = self.cluster.poll_timeout().duration_since(self.site.origin);
-        host.wake_at(due.as_micros().div_ceil(1000) as Millis);
+        host.wake_at(due.as_nanos().div_ceil(1_000_000) as Millis);
     }
 
     fn show_ownership(&mut self, host: &mut Host) {
