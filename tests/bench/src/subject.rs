@@ -34,6 +34,7 @@ impl Subject {
 
     fn launch(launch: Launch, program: &Path, cores: Cores) -> Result<Self> {
         let mut subject = Self::named(String::new(), launch, program, cores)?;
+        wait_until("the server has loaded its files", || Ok(subject.run("PING").is_ok()))?;
         let info = subject.run("INFO server")?;
         subject.name = info.as_str().and_then(product).ok_or("its INFO gives no version")?;
         Ok(subject)

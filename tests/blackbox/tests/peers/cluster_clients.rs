@@ -73,7 +73,12 @@ fn count(port: u16, verdicts: &Sender<String>) {
             if answer != Ok(*count + 1) {
                 verdict = format!("{key}: {count}, then {answer:?}");
             }
-            let Ok(new) = answer else { break };
+            let Ok(new) = answer else {
+                // The crate's blocking client reads the slot map again only after a redirection,
+                // which a dead node never sends. So an application has to connect anew.
+                connection = client.get_connection().unwrap_or(connection);
+                break;
+            };
             *count = new;
         }
         if verdicts.send(verdict).is_err() {
