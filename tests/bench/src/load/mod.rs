@@ -71,17 +71,17 @@ impl Generator {
         self.for_items(step, 0..items)
     }
 
-    /// Sends `step`, which names one item, once for each of `items`.
+    /// Sends `step` once for each of `items`.
     pub fn for_items(
         &mut self,
         step: Step<'_>,
         mut items: impl Iterator<Item = u64>,
     ) -> Result<Tally> {
-        let mut rng = SmallRng::seed_from_u64(1);
+        let (mut rng, depth, mut batch) = (SmallRng::seed_from_u64(1), self.depth, Vec::new());
         self.run(&[step], |pipeline, _, _| {
-            let mut requests = 0;
-            pipeline
-                .patch(&mut rng, |_| items.next().inspect(|_| requests += 1).unwrap_or_default());
+            batch.extend(items.by_ref().take(depth));
+            let (requests, mut numbers) = (batch.len(), batch.drain(..));
+            pipeline.patch(&mut rng, |_| numbers.next().unwrap_or_default());
             requests
         })
     }
