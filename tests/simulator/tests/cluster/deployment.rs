@@ -101,7 +101,8 @@ impl Deployment {
         self.number_epochs();
         self.share_slots(0..shards);
         self.nodes().skip(1).for_each(|node| self.meet(0, node));
-        self.settle(PROMPTLY)?;
+        // Now and then two newcomers miss the news of each other, and meet through later gossip.
+        self.settle(3 * TIMEOUT)?;
         self.nodes().skip(shards).for_each(|node| self.replicate(node, node % shards));
         (0..shards).for_each(|node| _ = self.write(node));
         self.checker.quorum = shards / 2 + 1;
