@@ -66,7 +66,8 @@ impl Cluster {
                 let dropped = self.slots().slots_of(claim.owner).difference(&claim.slots);
                 self.set_unclaimed(self.ownership.unclaimed.union(&dropped));
             }
-            let won = self.slots_won(claim, |_| true);
+            let mut won = self.slots_won(claim, |_| true);
+            self.offer.iter().for_each(|offer| won = won.difference(&offer.slots));
             self.assign(&won, Some(claim.owner));
         }
     }
@@ -91,6 +92,11 @@ impl Cluster {
         let won = match is_replaced {
             true => SlotSet::default(),
             false => self.slots_won(claim, |rival| rival.config_epoch >= claim.epoch),
+        };
+        // Slots on offer leave by the verdict alone, unless this node has been replaced.
+        let won = match self.offer.as_ref().filter(|_| shard != self.myself.shard) {
+            Some(offer) => won.difference(&offer.slots),
+            None => won,
         };
         let own_primary = self.shard_primary().id;
         let taken = match won.is_empty() {
@@ -125,8 +131,11 @@ impl Cluster {
     pub(super) fn rivals(&self, claim: &Claim) -> impl Iterator<Item = (SlotRange, &Member)> {
         let runs = claim.slots.ranges().iter().flat_map(|&range| self.slots().within(range));
         let runs = runs.filter(|(_, owner)| *owner != claim.owner);
-        runs.filter_map(|(run, owner)| Some((run, self.member(owner)?))).flat_map(|(run, rival)| {
-            self.ownership.unclaimed.gaps_in(run).into_iter().map(move |part| (part, rival))
+        let runs = runs.filter_map(|(run, owner)| Some((run, self.member(owner)?)));
+        runs.flat_map(|(run, rival)| {
+            let offer = self.offer.as_ref().filter(|_| rival.id == self.myself.id);
+            let unclaimed = offer.map_or(&self.ownership.unclaimed, |offer| &offer.slots);
+            unclaimed.gaps_in(run).into_iter().map(move |part| (part, rival))
         })
     }
 

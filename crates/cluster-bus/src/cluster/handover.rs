@@ -5,8 +5,9 @@
 //! neither serves nor claims those slots, also after a restart. The target decides. If it is still
 //! waiting for that very offer, it takes the slots under a fresh epoch, which is on its disk before
 //! it serves them or answers. Otherwise it never will, since it starts to wait only once for a move,
-//! and forgets that on a restart. So its verdict is final either way, and the source asks until it
-//! has one. If the target has been replaced, its successor answers.
+//! and forgets that on a restart. It answers only when its replicas know of its claim, so that no
+//! failover can undo that. So its verdict is final either way, and the source asks until it has one,
+//! and keeps its keys until then. If the target has been replaced, its successor answers.
 //!
 //! The source cannot settle an offer alone: a silent target may have taken the slots, and accepted
 //! writes. So if the target stays away and has no successor, the slots are as unavailable as they
@@ -192,29 +193,49 @@ impl Cluster {
                 self.awaited.remove(index);
             }
         }
-        // They may have moved on since, so any owner that is later than the offer counts.
-        let runs = offer.slots.ranges().iter().flat_map(|&range| self.slots().within(range));
-        let is_later = |&(_, owner): &(_, NodeId)| {
-            owner != sender && self.member(owner).is_some_and(|it| it.config_epoch > offer.epoch)
-        };
-        let (gone, owners): (Vec<_>, _) = runs.filter(is_later).unzip();
-        self.send_updates(link, &owners);
-        self.send(link, Body::Verdict { id: offer.id, gone: gone.into_iter().collect() });
+        self.peers.entry(sender).and_modify(|peer| peer.unanswered = Some((link, offer).into()));
+        self.answer_offers();
+    }
+
+    /// The source drops its keys on hearing that slots are gone. So it is not told while a replica
+    /// could still replace this node without knowing of them.
+    pub(super) fn answer_offers(&mut self) {
+        let is_behind =
+            |peer: &Peer| !peer.has_failed() && peer.claim_epoch < self.myself.config_epoch;
+        if self.myself.primary.is_none() && self.replica_peers(self.myself.id).any(is_behind) {
+            return;
+        }
+        let peers = self.peers.values_mut();
+        let offers = peers.filter_map(|peer| Some((peer.member.id, *peer.unanswered.take()?)));
+        for (source, (link, offer)) in offers.collect::<Vec<_>>() {
+            // They may have moved on since, so any owner that is later than the offer counts.
+            let runs = offer.slots.ranges().iter().flat_map(|&range| self.slots().within(range));
+            let is_later = |&(_, owner): &(_, NodeId)| {
+                owner != source
+                    && self.member(owner).is_some_and(|it| it.config_epoch > offer.epoch)
+            };
+            let gone = runs.filter(is_later).map(|(run, _)| run).collect();
+            self.send(link, Body::Verdict { id: offer.id, gone });
+        }
     }
 
     pub(super) fn hear_verdict(&mut self, judge: NodeId, id: MoveId, gone: &SlotSet, now: Instant) {
         let is_answered = |offer: &&Offer| offer.id == id && self.judge_of(offer) == Some(judge);
         let Some(offer) = self.offer.as_ref().filter(is_answered) else { return };
-        let (gone, is_by_successor) = (gone.intersection(&offer.slots), judge != offer.target);
-        // The claim that came ahead of the verdict has not won, if this node's epoch is higher.
-        self.assign(&gone, Some(judge));
+        let gone = gone.intersection(&offer.slots);
+        let may_have_claimed = judge != offer.target
+            || self.member(judge).is_some_and(|it| it.config_epoch > offer.epoch);
+        // If they have moved on, their owner's next heartbeat takes them from there.
+        let heir = self.member(judge).map_or(judge, |judge| self.primary_of(judge).id);
+        self.assign(&gone, Some(heir));
         if !gone.is_empty() {
             self.ownership.unclaimed = self.ownership.unclaimed.union(&gone);
             self.ownership.lost.extend(gone.ranges());
-            self.join_if_emptied(judge, now);
+            self.join_if_emptied(heir, now);
+            self.tell_everyone(News::Myself, now);
         }
         if self.reaches_majority() {
-            self.keep_offered_slots(is_by_successor);
+            self.keep_offered_slots(may_have_claimed);
         }
     }
 

@@ -150,7 +150,7 @@ impl Cluster {
         if !is_latest(peer, &said) {
             return;
         }
-        peer.stamp = Some(said.stamp);
+        (peer.stamp, peer.claim_epoch) = (Some(said.stamp), said.claim.epoch);
         let comeback = std::mem::replace(&mut peer.standing, said.standing).comeback;
         if peer.member.names != said.names {
             peer.member.names = said.names;
@@ -166,6 +166,9 @@ impl Cluster {
         } else {
             self.weigh_claim(&said.claim, said.shard, Source::Replica, now);
             self.note_replica(sender, said.claim.owner, said.shard, said.config_epoch, now);
+            if said.claim.owner == self.myself.id {
+                self.answer_offers();
+            }
         }
         self.hear_bans(&said.bans, now);
         self.hear_gossip(sender, said.gossip, now);

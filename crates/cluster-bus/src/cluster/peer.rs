@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::link::Link;
 use super::voting::Pledge;
-use crate::{LinkId, Member, NodeId, Stamp, Standing};
+use crate::{Epoch, LinkId, Member, NodeId, Offer, Stamp, Standing};
 
 /// What a peer has yet to be told. Each kind includes those before it.
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
@@ -26,6 +26,10 @@ pub(super) struct Peer {
     /// The stamp of its latest heartbeat, and what that said, if one has come since this node started.
     pub stamp: Option<Stamp>,
     pub standing: Standing,
+    /// The epoch of the claim in that heartbeat. A replica's is that of its primary, as it knows it.
+    pub claim_epoch: Epoch,
+    /// Its latest offer, while that has no verdict, and the link to answer on.
+    pub unanswered: Option<Box<(LinkId, Offer)>>,
     pub last_message: Option<Instant>,
     pub last_pong: Option<Instant>,
     /// When it last answered anybody, as far as gossip tells.
@@ -53,6 +57,8 @@ impl Peer {
             inbound: None,
             stamp: None,
             standing: Standing::default(),
+            claim_epoch: Epoch::ZERO,
+            unanswered: None,
             last_message: None,
             last_pong: None,
             last_seen: None,

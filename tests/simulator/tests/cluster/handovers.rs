@@ -201,6 +201,22 @@ fn a_replica_that_replaces_the_target_settles_the_offer() {
 }
 
 #[test]
+fn the_source_keeps_slots_that_the_target_took_unheard_by_its_successor() -> Verdict {
+    let mut scene = Scene::new(5, 10, 0)?;
+    // The source is with the target, and so is its replica.
+    scene.it.world.partition(&[0, 1, 5]);
+    scene.hand_over(0, 1).ok_or("no offer was made")?;
+    scene.run_for(4 * TIMEOUT)?;
+    scene.it.world.mend();
+    scene.run_for(4 * TIMEOUT)?;
+    scene.it.settle(4 * TIMEOUT)?;
+    assert!(scene.it.follows(1, 6));
+    assert_eq!(scene.owner(0), Some(0));
+    assert!(scene.blocks[0].copies.contains_key(&0));
+    Ok(())
+}
+
+#[test]
 fn a_source_that_forgets_its_offer_is_caught() -> Verdict {
     let mut scene = Scene::new(3, 3, 0)?;
     scene.it.disk_fault = |text| text.replace(" offer ", " ignored ");
