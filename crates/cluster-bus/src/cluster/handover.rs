@@ -23,7 +23,7 @@ use tracing::info;
 
 use super::Cluster;
 use super::peer::{News, Peer};
-use crate::{Body, Host, LinkId, MoveId, NodeId, Offer, SlotSet};
+use crate::{Body, Host, LinkId, Member, MoveId, NodeId, Offer, SlotSet};
 
 /// Why a move cannot start, or go on.
 #[derive(Debug, Eq, PartialEq, thiserror::Error)]
@@ -214,8 +214,9 @@ impl Cluster {
                 owner != source
                     && self.member(owner).is_some_and(|it| it.config_epoch > offer.epoch)
             };
-            let gone = runs.filter(is_later).map(|(run, _)| run).collect();
-            self.send(link, Body::Verdict { id: offer.id, gone });
+            let (gone, owners): (Vec<_>, _) = runs.filter(is_later).unzip();
+            self.send_updates(link, &owners);
+            self.send(link, Body::Verdict { id: offer.id, gone: gone.into_iter().collect() });
         }
     }
 
@@ -225,10 +226,16 @@ impl Cluster {
         let gone = gone.intersection(&offer.slots);
         let may_have_claimed = judge != offer.target
             || self.member(judge).is_some_and(|it| it.config_epoch > offer.epoch);
-        // If they have moved on, their owner's next heartbeat takes them from there.
-        let heir = self.member(judge).map_or(judge, |judge| self.primary_of(judge).id);
-        self.assign(&gone, Some(heir));
         if !gone.is_empty() {
+            // They must be mapped to a node that is known to be later than the offer, for this node's
+            // own verdicts. If it is not their owner, the owner's next heartbeat takes them from it.
+            let likely = self.member(judge).map(|judge| self.primary_of(judge));
+            let mut heirs = likely.into_iter().chain(self.peers.values().map(|peer| &peer.member));
+            let is_later = |it: &&Member| {
+                it.config_epoch > offer.epoch && it.primary.is_none() && it.id != self.myself.id
+            };
+            let Some(heir) = heirs.find(is_later).map(|heir| heir.id) else { return };
+            self.assign(&gone, Some(heir));
             self.ownership.unclaimed = self.ownership.unclaimed.union(&gone);
             self.ownership.lost.extend(gone.ranges());
             self.join_if_emptied(heir, now);
@@ -246,7 +253,7 @@ impl Cluster {
         info!("The offer of slot move {id} was not taken");
         self.set_copies(self.copies.difference(&slots));
         self.mark_unsaved();
-        if may_have_claimed && let Some(later) = self.successor_epoch() {
+        if may_have_claimed && let Some(later) = self.current_epoch.next() {
             self.take_epoch(later);
         }
         self.peers.values_mut().for_each(|peer| peer.owe(News::Myself));
