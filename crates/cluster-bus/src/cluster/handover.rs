@@ -49,6 +49,7 @@ pub(super) struct Awaited {
     id: MoveId,
     source: NodeId,
     slots: SlotSet,
+    since: Instant,
     is_taken: bool,
 }
 
@@ -160,8 +161,8 @@ impl Cluster {
     }
 
     /// Starts to wait for an offer, once all data of its slots is safe here.
-    pub fn await_offer(&mut self, id: MoveId, source: NodeId, slots: SlotSet) {
-        self.awaited.push(Awaited { id, source, slots, is_taken: false });
+    pub fn await_offer(&mut self, id: MoveId, source: NodeId, slots: SlotSet, now: Instant) {
+        self.awaited.push(Awaited { id, source, slots, since: now, is_taken: false });
     }
 
     /// Whether the offer has yet to come.
@@ -182,7 +183,9 @@ impl Cluster {
         };
         if let Some(index) = self.awaited.iter().position(is_awaited) {
             // A fresh epoch could undo a failover of this node, or be lost in one that is under way.
-            if self.check_move(sender, self.myself.id, &offer.slots).is_ok()
+            // And if this node has stalled, either side may have been replaced without its knowing.
+            if now.duration_since(self.awaited[index].since) <= self.settings.node_timeout / 2
+                && self.check_move(sender, self.myself.id, &offer.slots).is_ok()
                 && self.reaches_majority()
                 && !self.wants_pause()
             {

@@ -79,7 +79,7 @@ impl Scene {
         it.try_order(target, |cluster, now| {
             cluster.poll_lost_slots();
             cluster.mark_as_copies(&block.slots, now);
-            cluster.await_offer(id, from, block.slots.clone());
+            cluster.await_offer(id, from, block.slots.clone(), now);
         })?;
         block.import = Some(Import { id, target, claim: None });
         block.copies.insert(target, block.version);

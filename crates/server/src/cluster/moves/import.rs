@@ -96,7 +96,7 @@ impl Import<'_> {
             self.terms.check(server)?;
             server.update_move(id, |record| record.stage = Stage::HandingOver);
             server.hold_slots(id, slots);
-            server.node().view.await_offer(id, source, slots.clone());
+            server.node().view.await_offer(id, source, slots.clone(), Instant::now().into());
             Ok::<_, Failure>(())
         })
         .await?;
