@@ -120,7 +120,7 @@ impl Cluster {
     }
 
     /// The slots of a claim that are not its owner's yet, less those that a rival claims and `keeps`.
-    fn slots_won(&self, claim: &Claim, keeps: impl Fn(&Member) -> bool) -> SlotSet {
+    pub(super) fn slots_won(&self, claim: &Claim, keeps: impl Fn(&Member) -> bool) -> SlotSet {
         let runs = claim.slots.ranges().iter().flat_map(|&range| self.slots().within(range));
         let held = runs.filter(|(_, owner)| *owner == claim.owner).map(|(run, _)| run);
         let kept = self.rivals(claim).filter(|(_, rival)| keeps(rival)).map(|(run, _)| run);

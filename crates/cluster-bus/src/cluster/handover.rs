@@ -13,6 +13,9 @@
 //! writes. So if the target stays away and has no successor, the slots are as unavailable as they
 //! would be had it failed a moment later.
 //!
+//! If the source is replaced, its successor takes the offered slots, unless it or its voters know that
+//! they have gone. They are in no claim, so heartbeats state the offer for a replica that joins late.
+//!
 //! Both sides keep keys for a while in slots that they do not own. Those slots are marked as holding
 //! copies, on disk and at the replicas, so that whoever goes on as the primary drops those keys.
 
@@ -23,7 +26,7 @@ use tracing::info;
 
 use super::Cluster;
 use super::peer::{News, Peer};
-use crate::{Body, Host, LinkId, Member, MoveId, NodeId, Offer, SlotSet};
+use crate::{Body, Claim, Host, LinkId, Member, MoveId, NodeId, Offer, SlotSet};
 
 /// Why a move cannot start, or go on.
 #[derive(Debug, Eq, PartialEq, thiserror::Error)]
@@ -138,6 +141,34 @@ impl Cluster {
         self.offer.as_ref()
     }
 
+    pub(super) fn note_open_offer(&mut self, sender: NodeId, offer: Option<Offer>) {
+        if let Some(peer) = self.peers.get_mut(&sender)
+            && peer.offer.as_deref() != offer.as_ref()
+        {
+            peer.offer = offer.map(Box::new);
+            if self.myself.primary == Some(sender) {
+                self.mark_unsaved();
+            }
+        }
+    }
+
+    pub(super) fn primary_offer(&self) -> Option<&Offer> {
+        self.primary_peer()?.offer.as_deref()
+    }
+
+    /// The slots that this replica would take over: those that are mapped to its primary, and those
+    /// on offer that no later owner claims.
+    pub(super) fn inheritance(&self) -> Claim {
+        let (owner, epoch) = (self.shard_primary().id, self.shard_primary().config_epoch);
+        let mut slots = self.slots().slots_of(owner);
+        if let Some(offer) = self.primary_offer() {
+            let offered =
+                Claim { owner, epoch: epoch.min(offer.epoch), slots: offer.slots.clone() };
+            slots = slots.union(&self.slots_won(&offered, |it| it.config_epoch > offered.epoch));
+        }
+        Claim { owner, epoch, slots }
+    }
+
     /// Asks for the verdict. A node that is cut off does not, since it may have been replaced.
     pub(super) fn repeat_offer(&mut self) {
         let Some(offer) = self.offer.clone().filter(|_| self.reaches_majority()) else { return };
@@ -196,7 +227,7 @@ impl Cluster {
                 self.awaited.remove(index);
             }
         }
-        self.peers.entry(sender).and_modify(|peer| peer.unanswered = Some((link, offer).into()));
+        self.unanswered.insert(sender, (link, offer));
         self.answer_offers();
     }
 
@@ -205,12 +236,12 @@ impl Cluster {
     pub(super) fn answer_offers(&mut self) {
         let is_behind =
             |peer: &Peer| !peer.has_failed() && peer.claim_epoch < self.myself.config_epoch;
-        if self.myself.primary.is_none() && self.replica_peers(self.myself.id).any(is_behind) {
+        if self.unanswered.is_empty()
+            || self.myself.primary.is_none() && self.replica_peers(self.myself.id).any(is_behind)
+        {
             return;
         }
-        let peers = self.peers.values_mut();
-        let offers = peers.filter_map(|peer| Some((peer.member.id, *peer.unanswered.take()?)));
-        for (source, (link, offer)) in offers.collect::<Vec<_>>() {
+        for (source, (link, offer)) in std::mem::take(&mut self.unanswered) {
             // They may have moved on since, so any owner that is later than the offer counts.
             let runs = offer.slots.ranges().iter().flat_map(|&range| self.slots().within(range));
             let is_later = |&(_, owner): &(_, NodeId)| {

@@ -64,40 +64,15 @@ impl Cluster {
         self.send_heartbeat(link, Body::Meet, Telling::All, now);
     }
 
-    pub(super) fn hear_meet(
-        &mut self,
-        link: LinkId,
-        sender: NodeId,
-        origin: Origin,
-        said: Heartbeat,
-        now: Instant,
-    ) {
-        if let LinkId::Inbound(_) = link {
-            self.admit(sender, origin, &said, now);
-            self.hear_request(link, sender, origin, said, now);
-            self.send_heartbeat(link, Body::Pong, Telling::All, now);
-        }
-    }
-
-    pub(super) fn hear_ping(
-        &mut self,
-        link: LinkId,
-        sender: NodeId,
-        origin: Origin,
-        said: Heartbeat,
-        now: Instant,
-    ) {
-        if let LinkId::Inbound(_) = link {
-            self.hear_request(link, sender, origin, said, now);
-            // A stranger may be a member that this node has yet to hear of, so it is answered.
-            let known = self.peers.contains_key(&sender);
-            let telling = if known { Telling::Sample } else { Telling::None };
-            self.send_heartbeat(link, Body::Pong, telling, now);
-        }
+    /// A stranger may be a member that this node has yet to hear of, so it is answered too.
+    pub(super) fn answer_ping(&mut self, link: LinkId, sender: NodeId, now: Instant) {
+        let telling =
+            if self.peers.contains_key(&sender) { Telling::Sample } else { Telling::None };
+        self.send_heartbeat(link, Body::Pong, telling, now);
     }
 
     /// Any correction goes ahead of the pong, so whoever has been answered is no longer mistaken.
-    fn hear_request(
+    pub(super) fn hear_request(
         &mut self,
         link: LinkId,
         sender: NodeId,
@@ -159,6 +134,7 @@ impl Cluster {
         if comeback != said.standing.comeback {
             self.tick_at(now);
         }
+        self.note_open_offer(sender, said.offer);
         self.observe_epoch(said.current_epoch);
         if said.claim.owner == sender {
             self.weigh_claim(&said.claim, said.shard, Source::Owner, now);
@@ -174,7 +150,7 @@ impl Cluster {
         self.hear_gossip(sender, said.gossip, now);
     }
 
-    fn send_heartbeat(
+    pub(super) fn send_heartbeat(
         &mut self,
         link: LinkId,
         kind: fn(Box<Heartbeat>) -> Body,
@@ -190,6 +166,7 @@ impl Cluster {
             address: self.settings.address,
             names: self.settings.names.clone(),
             claim: self.claim_of(self.shard_primary()),
+            offer: self.offer.clone(),
             standing: self.standing(now),
             bans: if telling == Telling::None { Vec::new() } else { self.bans.to_tell(now) },
             gossip: self.gossip(telling, now),

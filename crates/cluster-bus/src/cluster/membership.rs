@@ -63,6 +63,7 @@ impl Cluster {
         let meetings = mem::take(&mut self.meetings).into_values().map(|meeting| meeting.link);
         members.chain(meetings).for_each(|mut link| link.close(&mut self.outbox, now));
         (self.troubled, self.bans, self.moves, self.copies, self.offer) = Default::default();
+        self.unanswered.clear();
         // Whoever still lists this node must not take it for a primary of its old shard.
         self.myself.shard = ShardId::random(&mut self.rng);
         self.change_role(None, now);

@@ -40,6 +40,7 @@ use bans::Bans;
 use dataset::Data;
 pub use dataset::Dataset;
 use election::Election;
+use gossip::Telling;
 use handover::Awaited;
 pub use handover::Obstacle;
 pub use health::Summary;
@@ -55,6 +56,7 @@ use publishing::Publishing;
 pub use report::LinkReport;
 pub use roles::Objection;
 
+use crate::store::Variables;
 use crate::{
     Action, Address, Batch, Body, Epoch, Event, LinkId, Member, Message, Move, Names, NodeId,
     Offer, Origin, ShardId, SlotSet, Snapshot, Stamp, Stored,
@@ -114,6 +116,8 @@ pub struct Cluster {
     copies: SlotSet,
     offer: Option<Offer>,
     awaited: Vec<Awaited>,
+    /// Each source's latest offer, while that has no verdict, and the link to answer on.
+    unanswered: BTreeMap<NodeId, (LinkId, Offer)>,
     current_epoch: Epoch,
     last_vote_epoch: Epoch,
     /// A primary that shares this node's epoch, while this node may not move on from it.
@@ -150,12 +154,8 @@ impl Cluster {
             },
             others: Vec::new(),
             slots: Default::default(),
-            unclaimed: Default::default(),
             moves: BTreeMap::new(),
-            copies: SlotSet::default(),
-            offer: None,
-            current_epoch: Epoch::ZERO,
-            last_vote_epoch: Epoch::ZERO,
+            variables: Variables::default(),
         });
         let primaries: BTreeSet<_> =
             stored.others.iter().chain([&stored.myself]).filter_map(|it| it.primary).collect();
@@ -168,6 +168,8 @@ impl Cluster {
             (member.id, Peer { wants_replicas, ..Peer::new(member, now) })
         };
         let id = stored.myself.id;
+        let Variables { current_epoch, last_vote_epoch, unclaimed, copies, offer } =
+            stored.variables;
         let mut cluster = Self {
             myself: stored.myself,
             observed_ip: None,
@@ -176,13 +178,14 @@ impl Cluster {
             newcomers: VecDeque::new(),
             meetings: BTreeMap::new(),
             bans: Bans::default(),
-            ownership: Ownership::new(id, &stored.slots, &stored.unclaimed),
+            ownership: Ownership::new(id, &stored.slots, &unclaimed),
             moves: stored.moves,
-            copies: stored.copies,
-            offer: stored.offer,
+            copies,
+            offer: None,
             awaited: Vec::new(),
-            current_epoch: stored.current_epoch,
-            last_vote_epoch: stored.last_vote_epoch,
+            unanswered: BTreeMap::new(),
+            current_epoch,
+            last_vote_epoch,
             data: Data::new(settings.yields_when_empty && primaries.contains(&id)),
             collision: None,
             election: None,
@@ -202,6 +205,10 @@ impl Cluster {
             settings,
             rng,
         };
+        match cluster.myself.primary.and_then(|primary| cluster.peers.get_mut(&primary)) {
+            Some(primary) => primary.offer = offer.map(Box::new),
+            None => cluster.offer = offer,
+        }
         cluster.refresh_own_address();
         cluster.drop_copies();
         cluster.update_state();
@@ -285,12 +292,14 @@ impl Cluster {
             myself: self.myself.clone(),
             others: self.peers.values().map(|peer| peer.member.clone()).collect(),
             slots: self.slots().clone(),
-            unclaimed: self.ownership.unclaimed.clone(),
             moves: self.moves.clone(),
-            copies: self.copies.clone(),
-            offer: self.offer.clone(),
-            current_epoch: self.current_epoch,
-            last_vote_epoch: self.last_vote_epoch,
+            variables: Variables {
+                current_epoch: self.current_epoch,
+                last_vote_epoch: self.last_vote_epoch,
+                unclaimed: self.ownership.unclaimed.clone(),
+                copies: self.copies.clone(),
+                offer: self.offer.as_ref().or(self.primary_offer()).cloned(),
+            },
         };
         Snapshot { revision: self.revision, stored }
     }
@@ -320,8 +329,16 @@ impl Cluster {
         let Message { sender, body } = message;
         self.received.count(&body);
         match body {
-            Body::Meet(said) => self.hear_meet(link, sender, origin, *said, now),
-            Body::Ping(said) => self.hear_ping(link, sender, origin, *said, now),
+            Body::Meet(_) | Body::Ping(_) if !matches!(link, LinkId::Inbound(_)) => {}
+            Body::Meet(said) => {
+                self.admit(sender, origin, &said, now);
+                self.hear_request(link, sender, origin, *said, now);
+                self.send_heartbeat(link, Body::Pong, Telling::All, now);
+            }
+            Body::Ping(said) => {
+                self.hear_request(link, sender, origin, *said, now);
+                self.answer_ping(link, sender, now);
+            }
             Body::Pong(said) => self.hear_pong(link, sender, origin, *said, now),
             Body::Publish(pieces) => self.hear_pieces(link, sender, pieces),
             Body::Delivered => self.hear_delivered(link),

@@ -28,8 +28,8 @@ pub(super) struct Peer {
     pub standing: Standing,
     /// The epoch of the claim in that heartbeat. A replica's is that of its primary, as it knows it.
     pub claim_epoch: Epoch,
-    /// Its latest offer, while that has no verdict, and the link to answer on.
-    pub unanswered: Option<Box<(LinkId, Offer)>>,
+    /// The offer that it had open then.
+    pub offer: Option<Box<Offer>>,
     pub last_message: Option<Instant>,
     pub last_pong: Option<Instant>,
     /// When it last answered anybody, as far as gossip tells.
@@ -58,7 +58,7 @@ impl Peer {
             stamp: None,
             standing: Standing::default(),
             claim_epoch: Epoch::ZERO,
-            unanswered: None,
+            offer: None,
             last_message: None,
             last_pong: None,
             last_seen: None,

@@ -176,9 +176,11 @@ impl Cluster {
 
     /// Takes the place and the slots of this replica's primary.
     pub(super) fn become_primary(&mut self, epoch: Epoch, now: Instant) {
-        let Some(former) = self.myself.primary else { return };
+        if self.myself.primary.is_none() {
+            return;
+        }
         self.take_epoch(epoch);
-        self.assign(&self.slots().slots_of(former), Some(self.myself.id));
+        self.assign(&self.inheritance().slots, Some(self.myself.id));
         self.change_role(None, now);
         self.drop_copies();
     }

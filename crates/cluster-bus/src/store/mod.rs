@@ -2,6 +2,7 @@
 
 pub(crate) mod file;
 mod line;
+mod variables;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -10,10 +11,9 @@ use redoubt_protocol::Slot;
 
 pub use file::{FileError, NodesFile};
 pub use line::{Flags, NodeLine};
+pub(crate) use variables::Variables;
 
-use crate::{
-    Address, Epoch, MAX_NODES, MoveId, Names, NodeId, Offer, ShardId, SlotMap, SlotRange, SlotSet,
-};
+use crate::{Address, Epoch, MAX_NODES, Names, NodeId, ShardId, SlotMap};
 
 /// The lasting facts about one node.
 #[derive(Clone, Debug, Eq, PartialEq)]
@@ -80,14 +80,8 @@ pub struct Stored {
     pub(crate) myself: Member,
     pub(crate) others: Vec<Member>,
     pub(crate) slots: SlotMap,
-    /// The slots whose owners have stopped claiming them.
-    pub(crate) unclaimed: SlotSet,
     pub(crate) moves: BTreeMap<Slot, Move>,
-    /// The slots in which keys are copies, unless this node's shard owns them.
-    pub(crate) copies: SlotSet,
-    pub(crate) offer: Option<Offer>,
-    pub(crate) current_epoch: Epoch,
-    pub(crate) last_vote_epoch: Epoch,
+    pub(crate) variables: Variables,
 }
 
 /// What is wrong with a `nodes.conf`.
@@ -125,19 +119,7 @@ impl fmt::Display for Stored {
             }
             writeln!(f, "{line:#}")?;
         }
-        let (current, vote) = (self.current_epoch, self.last_vote_epoch);
-        write!(f, "vars currentEpoch {current} lastVoteEpoch {vote}")?;
-        // Redis skips a variable that it does not know.
-        let one_word = |slots: &SlotSet| slots.to_string().replace(' ', ",");
-        for (name, slots) in [("unclaimed", &self.unclaimed), ("copies", &self.copies)] {
-            if !slots.is_empty() {
-                write!(f, " {name} {}", one_word(slots))?;
-            }
-        }
-        if let Some(Offer { id, target, epoch, slots }) = &self.offer {
-            write!(f, " offer {id}:{target}:{epoch}:{}", one_word(slots))?;
-        }
-        writeln!(f)
+        writeln!(f, "{}", self.variables)
     }
 }
 
@@ -147,19 +129,16 @@ struct Reader {
     others: Vec<Member>,
     seen: BTreeSet<NodeId>,
     slots: SlotMap,
-    unclaimed: SlotSet,
     moves: BTreeMap<Slot, Move>,
-    copies: SlotSet,
-    offer: Option<Offer>,
-    /// The current epoch and that of the last vote.
-    epochs: Option<(Epoch, Epoch)>,
+    variables: Option<Variables>,
 }
 
 impl Reader {
     fn read(&mut self, text: &str) -> Result<(), String> {
         let mut words = text.split_ascii_whitespace();
         if words.next() == Some("vars") {
-            return self.read_variables(words);
+            self.variables = Some(Variables::parse(words)?);
+            return Ok(());
         }
         let NodeLine { member, flags, slots, moving, .. } = NodeLine::parse(text)?;
         if !self.seen.insert(member.id) {
@@ -191,41 +170,10 @@ impl Reader {
         Ok(())
     }
 
-    fn read_variables<'a>(
-        &mut self,
-        mut words: impl Iterator<Item = &'a str>,
-    ) -> Result<(), String> {
-        let (mut current, mut vote) = (None, None);
-        while let Some(name) = words.next() {
-            let value = words.next();
-            let variable = match name {
-                "currentEpoch" => &mut current,
-                "lastVoteEpoch" => &mut vote,
-                "unclaimed" | "copies" => {
-                    let slots =
-                        if name == "copies" { &mut self.copies } else { &mut self.unclaimed };
-                    *slots = value
-                        .and_then(parse_slots)
-                        .ok_or_else(|| format!("{name} is not a list of slots"))?;
-                    continue;
-                }
-                "offer" => {
-                    self.offer = Some(value.and_then(parse_offer).ok_or("offer is not valid")?);
-                    continue;
-                }
-                _ => continue,
-            };
-            let epoch = value.and_then(Epoch::parse);
-            *variable = Some(epoch.ok_or_else(|| format!("{name} is not a valid epoch"))?);
-        }
-        self.epochs = Some(current.zip(vote).ok_or("currentEpoch or lastVoteEpoch is missing")?);
-        Ok(())
-    }
-
     fn finish(mut self) -> Result<Stored, &'static str> {
         // Every server writes this line last, so without it nodes or slots may be missing too.
-        let (current, last_vote_epoch) =
-            self.epochs.ok_or("the file ends without its vars line, so it was cut short")?;
+        let mut variables =
+            self.variables.ok_or("the file ends without its vars line, so it was cut short")?;
         let myself = self.myself.ok_or("no node is flagged as myself")?;
         let is_listed = |id| self.others.iter().any(|member| member.id == id);
         if myself.primary.is_some_and(|primary| !is_listed(primary)) {
@@ -233,33 +181,9 @@ impl Reader {
         }
         self.moves.retain(|_, way| myself.primary.is_none() && is_listed(way.partner()));
         let claimed = self.others.iter().chain([&myself]).map(|member| member.config_epoch);
-        let current_epoch = claimed.fold(current, Epoch::max);
-        Ok(Stored {
-            myself,
-            others: self.others,
-            slots: self.slots,
-            unclaimed: self.unclaimed,
-            moves: self.moves,
-            copies: self.copies,
-            offer: self.offer,
-            current_epoch,
-            last_vote_epoch,
-        })
+        variables.current_epoch = claimed.fold(variables.current_epoch, Epoch::max);
+        Ok(Stored { myself, others: self.others, slots: self.slots, moves: self.moves, variables })
     }
-}
-
-fn parse_slots(word: &str) -> Option<SlotSet> {
-    word.split(',').map(SlotRange::parse).collect()
-}
-
-fn parse_offer(word: &str) -> Option<Offer> {
-    let [id, target, epoch, slots] = word.split(':').collect::<Vec<_>>()[..] else { return None };
-    Some(Offer {
-        id: MoveId::parse(id)?,
-        target: NodeId::parse(target)?,
-        epoch: Epoch::parse(epoch)?,
-        slots: parse_slots(slots)?,
-    })
 }
 
 #[cfg(test)]

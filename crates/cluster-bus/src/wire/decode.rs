@@ -39,12 +39,7 @@ pub(crate) fn decode(envelope: proto::Envelope) -> Result<Option<Message>, Refus
         Kind::StepUp(_) => Body::StepUp,
         Kind::Publish(list) => Body::Publish(list.pieces.into_iter().map(decode_piece).collect()),
         Kind::Delivered(_) => Body::Delivered,
-        Kind::Offer(offer) => Body::Offer(Offer {
-            id: MoveId(decode_name(offer.name)?),
-            target: NodeId(decode_name(offer.target)?),
-            epoch: decode_epoch(offer.epoch)?,
-            slots: slots(&offer.slots)?,
-        }),
+        Kind::Offer(offer) => Body::Offer(decode_offer(offer)?),
         Kind::Verdict(verdict) => {
             Body::Verdict { id: MoveId(decode_name(verdict.name)?), gone: slots(&verdict.gone)? }
         }
@@ -75,6 +70,7 @@ fn decode_heartbeat(sender: NodeId, said: proto::Heartbeat) -> Result<Box<Heartb
         address: decode_address(said.address).ok_or(Refusal::Invalid("address"))?,
         names: Names::new(&said.hostname, &said.nodename).ok_or(Refusal::Invalid("names"))?,
         claim: Claim { owner, epoch, slots },
+        offer: said.offer.map(decode_offer).transpose()?,
         standing: decode_standing(said.standing.unwrap_or_default()),
         gossip: decode_list(said.gossip, "gossip", decode_gossip)?,
         bans: decode_list(said.bans, "bans", ban)?,
@@ -134,6 +130,15 @@ fn decode_claim(claim: Option<proto::Claim>) -> Result<Claim, Refusal> {
         owner: NodeId(decode_name(claim.owner)?),
         epoch: decode_epoch(claim.epoch)?,
         slots: decode_slots(&claim.slots).ok_or(Refusal::Invalid("slots"))?,
+    })
+}
+
+fn decode_offer(offer: proto::Offer) -> Result<Offer, Refusal> {
+    Ok(Offer {
+        id: MoveId(decode_name(offer.name)?),
+        target: NodeId(decode_name(offer.target)?),
+        epoch: decode_epoch(offer.epoch)?,
+        slots: decode_slots(&offer.slots).ok_or(Refusal::Invalid("slots"))?,
     })
 }
 

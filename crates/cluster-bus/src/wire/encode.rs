@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use super::{VERSION, proto};
 use crate::{
-    Address, Ban, Body, Claim, Comeback, Gossip, Heartbeat, Host, Message, Piece, SlotRange,
+    Address, Ban, Body, Claim, Comeback, Gossip, Heartbeat, Host, Message, Offer, Piece, SlotRange,
     SlotSet, Standing, Update,
 };
 
@@ -37,12 +37,7 @@ pub(crate) fn encode(message: &Message) -> proto::Envelope {
             Kind::Publish(proto::Pieces { pieces: pieces.iter().map(encode_piece).collect() })
         }
         Body::Delivered => Kind::Delivered(proto::Signal {}),
-        Body::Offer(offer) => Kind::Offer(proto::Offer {
-            name: offer.id.0.to_vec(),
-            target: offer.target.0.to_vec(),
-            epoch: offer.epoch.number(),
-            slots: encode_slots(&offer.slots),
-        }),
+        Body::Offer(offer) => Kind::Offer(encode_offer(offer)),
         Body::Verdict { id, gone } => {
             Kind::Verdict(proto::Verdict { name: id.0.to_vec(), gone: encode_slots(gone) })
         }
@@ -72,6 +67,7 @@ fn encode_heartbeat(message: &Message, heartbeat: &Heartbeat) -> proto::Heartbea
         primary: primary.map(|claim| claim.owner.0.to_vec()),
         primary_epoch: primary.map_or(0, |claim| claim.epoch.number()),
         slots: encode_slots(&heartbeat.claim.slots),
+        offer: heartbeat.offer.as_ref().map(encode_offer),
         standing: Some(encode_standing(heartbeat.standing)),
         gossip: heartbeat.gossip.iter().map(gossip).collect(),
         bans: heartbeat.bans.iter().map(ban).collect(),
@@ -103,6 +99,15 @@ fn encode_update(update: &Update) -> proto::Update {
 fn encode_claim(claim: &Claim) -> proto::Claim {
     let (owner, epoch) = (claim.owner.0.to_vec(), claim.epoch.number());
     proto::Claim { owner, epoch, slots: encode_slots(&claim.slots) }
+}
+
+fn encode_offer(offer: &Offer) -> proto::Offer {
+    proto::Offer {
+        name: offer.id.0.to_vec(),
+        target: offer.target.0.to_vec(),
+        epoch: offer.epoch.number(),
+        slots: encode_slots(&offer.slots),
+    }
 }
 
 fn encode_piece(&Piece { ref part, is_first, is_last }: &Piece) -> proto::Piece {

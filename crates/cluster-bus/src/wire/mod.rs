@@ -56,6 +56,7 @@ pub(crate) mod tests {
             address: Address { host: None, ..address },
             names: Names::new("db-1.local", "left").unwrap(),
             claim: claim(),
+            offer: Some(offer()),
             standing: Standing { offset: 4, comeback: Comeback::Yielding, ..Standing::default() },
             gossip: vec![Gossip { id, address, suspected: true, silence }; nodes],
             bans: vec![Ban { id, version: 1, seconds: 60 }; nodes],
@@ -66,6 +67,11 @@ pub(crate) mod tests {
     fn claim() -> Claim {
         let slots = Slot::all().step_by(2).collect();
         Claim { owner: NodeId([4; 20]), epoch: Epoch::new(8).unwrap(), slots }
+    }
+
+    fn offer() -> Offer {
+        let Claim { owner: target, epoch, slots } = claim();
+        Offer { id: MoveId([5; 20]), target, epoch, slots }
     }
 
     #[test]
@@ -83,12 +89,7 @@ pub(crate) mod tests {
             Body::StepUp,
             Body::Publish(vec![Piece { part, is_first: true, is_last: false }]),
             Body::Delivered,
-            Body::Offer(Offer {
-                id: MoveId([5; 20]),
-                target: NodeId([6; 20]),
-                epoch,
-                slots: claim().slots,
-            }),
+            Body::Offer(offer()),
             Body::Verdict { id: MoveId([5; 20]), gone: claim().slots },
             Body::Copies(claim().slots),
         ] {

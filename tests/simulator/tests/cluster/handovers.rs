@@ -217,6 +217,49 @@ fn the_source_keeps_slots_that_the_target_took_unheard_by_its_successor() -> Ver
 }
 
 #[test]
+fn a_replica_that_joins_the_source_during_an_offer_inherits_its_slots() -> Verdict {
+    let mut scene = Scene::new(3, 6, 0)?;
+    scene.it.crash(0);
+    scene.it.run_for(3 * TIMEOUT)?;
+    scene.it.world.cut(3, 1);
+    scene.hand_over(0, 1).ok_or("no offer was made")?;
+    scene.it.restart(0);
+    scene.it.run_for(4 * TIMEOUT)?;
+    assert!(scene.it.follows(0, 3) && scene.it.cluster(3).open_offer().is_some());
+    let saved = scene.it.world.disk(0).as_ref().map(ToString::to_string);
+    assert!(saved.is_some_and(|text| text.contains(" offer ")));
+    scene.it.crash(3);
+    scene.it.run_for(4 * TIMEOUT)?;
+    assert_eq!(scene.owner(0), Some(0));
+    Ok(())
+}
+
+#[test]
+fn a_target_that_has_stalled_takes_no_offer() -> Verdict {
+    let mut scene = Scene::new(3, 3, 0)?;
+    scene.hand_over(0, 1).ok_or("no offer was made")?;
+    scene.it.world.pause(1, TIMEOUT * 3 / 4);
+    scene.it.run_for(2 * TIMEOUT)?;
+    assert_eq!(scene.owner(0), Some(0));
+    Ok(())
+}
+
+#[test]
+fn slots_that_the_target_has_passed_on_are_gone_for_the_source() -> Verdict {
+    let mut scene = Scene::new(5, 5, 0)?;
+    (1..5).for_each(|node| scene.it.world.cut(node, 0));
+    scene.hand_over(0, 1).ok_or("no offer was made")?;
+    scene.run_for(PROMPTLY)?;
+    scene.hand_over(0, 2).ok_or("the slots were not passed on")?;
+    scene.run_for(PROMPTLY)?;
+    scene.it.world.mend();
+    scene.run_for(4 * TIMEOUT)?;
+    assert_eq!(scene.owner(0), Some(2));
+    assert_eq!(scene.blocks[0].copies.keys().collect::<Vec<_>>(), [&2]);
+    Ok(())
+}
+
+#[test]
 fn a_source_that_forgets_its_offer_is_caught() -> Verdict {
     let mut scene = Scene::new(3, 3, 0)?;
     scene.it.disk_fault = |text| text.replace(" offer ", " ignored ");
