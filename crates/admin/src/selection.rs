@@ -106,18 +106,9 @@ pub(crate) fn union<'a>(sets: impl IntoIterator<Item = &'a SlotSet>) -> SlotSet 
     sets.into_iter().flat_map(SlotSet::ranges).copied().collect()
 }
 
-pub(crate) fn intersection(a: &SlotSet, b: &SlotSet) -> SlotSet {
-    a.difference(&a.difference(b))
-}
-
 /// The slots that are not among `slots`.
 pub(crate) fn complement(slots: &SlotSet) -> SlotSet {
     SlotSet::from_iter(SlotRange::of_indices(0..Slot::COUNT)).difference(slots)
-}
-
-pub(crate) fn contains(slots: &SlotSet, slot: Slot) -> bool {
-    let ranges = slots.ranges();
-    ranges.get(ranges.partition_point(|it| it.last() < slot)).is_some_and(|it| it.first() <= slot)
 }
 
 #[cfg(test)]
@@ -128,7 +119,7 @@ mod tests {
     fn slots_are_read_in_any_order_and_only_if_they_exist() {
         let Slots(slots) = "200,0-99,50-100".parse().unwrap();
         assert_eq!(listed(&slots), "0-100,200");
-        let held = [0, 100, 101, 200, 201].map(|n| contains(&slots, Slot::new(n).unwrap()));
+        let held = [0, 100, 101, 200, 201].map(|n| slots.contains(Slot::new(n).unwrap()));
         assert_eq!(held, [true, true, false, true, false]);
         for text in ["", "5-4", "16384", "1,,2", "-1", "a"] {
             assert!(text.parse::<Slots>().is_err(), "{text}");

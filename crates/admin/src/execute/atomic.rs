@@ -8,7 +8,6 @@ use crate::Error;
 use crate::cluster::POLL_INTERVAL;
 use crate::node::{Node, words};
 use crate::plan::Move;
-use crate::selection::intersection;
 use crate::survey::Export;
 
 pub(super) async fn run(source: &mut Node, it: &Move, bar: &ProgressBar) -> Result<(), Error> {
@@ -42,7 +41,7 @@ pub(super) async fn await_exports(
             return Ok(exports);
         };
         if let Some((done, total @ 1..)) = running.keys {
-            let share = intersection(&running.slots, slots).len() as u64;
+            let share = running.slots.intersection(slots).len() as u64;
             bar.set_position(start + share.saturating_mul(done.min(total)) / total);
         }
         sleep(POLL_INTERVAL).await;

@@ -14,7 +14,6 @@ use crate::cluster::{Cluster, POLL_INTERVAL};
 use crate::console::{Unit, progress};
 use crate::node::{Words, words};
 use crate::plan::{Move, Promotion, Step};
-use crate::selection::intersection;
 use crate::survey::Survey;
 use crate::view::{Member, View};
 use crate::{Error, Problem};
@@ -153,7 +152,7 @@ impl Executor<'_> {
             return Err(Error::Unfinished(format!("{from} or {to} has changed since the plan")));
         }
         let is_open =
-            [source, target].iter().any(|it| !intersection(&it.open_slots(), slots).is_empty());
+            [source, target].iter().any(|it| !it.open_slots().intersection(slots).is_empty());
         let can_be_atomic = source.exports.is_some() && target.exports.is_some() && !is_open;
         let has_other_databases = source.info.databases().any(|(db, _)| db != 0);
         match can_be_atomic && !self.key_by_key {

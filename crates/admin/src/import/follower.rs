@@ -13,7 +13,6 @@ use tokio::time::{MissedTickBehavior, interval};
 use super::deadlines;
 use super::translate::{Effect, translate};
 use crate::node::{Node, Words, words};
-use crate::selection::contains;
 use crate::transfer::{self, Link, Target};
 use crate::{Endpoint, Error};
 
@@ -67,7 +66,7 @@ impl Follower<'_> {
                     Effect::Transaction(is_open) => in_transaction = is_open,
                     Effect::Databases(command) => self.change_databases(db, command).await?,
                     // Each shard of a cluster gets the same code, and one copy will do.
-                    Effect::Code(_) if !contains(self.slots, Slot::of(b"")) => {}
+                    Effect::Code(_) if !self.slots.contains(Slot::of(b"")) => {}
                     Effect::Code(command) => self.target.broadcast(command).await?,
                     Effect::Writes(writes) => {
                         self.target.select(db).await?;
@@ -104,7 +103,7 @@ impl Follower<'_> {
         }
         let slots = self.slots;
         let delete = async |node: &mut Node, keys: Vec<Vec<u8>>| {
-            let own = keys.into_iter().filter(|key| contains(slots, Slot::of(key)));
+            let own = keys.into_iter().filter(|key| slots.contains(Slot::of(key)));
             let commands: Vec<_> = own.map(|key| vec![b"UNLINK".into(), key]).collect();
             node.call_all(&commands).await.map(drop)
         };

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::Endpoint;
 use crate::console::table;
-use crate::selection::{abridged, contains, listed};
+use crate::selection::{abridged, listed};
 use crate::view::{Health, View};
 
 const MAP_WIDTH: usize = 64;
@@ -72,7 +72,7 @@ pub(super) fn text(view: &View) -> String {
     let rows = rows(view);
     let cell = |index: usize| {
         let middle = Slot::all().nth((2 * index + 1) * Slot::COUNT / (2 * MAP_WIDTH));
-        let owns = |row: &&Row| middle.is_some_and(|slot| contains(&row.line.slots, slot));
+        let owns = |row: &&Row| middle.is_some_and(|slot| row.line.slots.contains(slot));
         rows.iter().find(owns).map_or('.', Row::letter)
     };
     let map: String = (0..MAP_WIDTH).map(cell).collect();

@@ -8,7 +8,7 @@ use redoubt_protocol::Slot;
 
 use super::slots::{Ledger, fill};
 use super::{Move, Step};
-use crate::selection::{contains, union};
+use crate::selection::union;
 use crate::survey::Survey;
 use crate::view::View;
 
@@ -54,9 +54,8 @@ pub(super) fn unfinished_moves(view: &View) -> Vec<Step> {
     let [mut returns, mut moves, mut closings] = [(); 3].map(|()| BTreeMap::<_, Vec<Slot>>::new());
     let open: Vec<_> = primaries.iter().map(|node| node.open_slots()).collect();
     for slot in union(&open).slots() {
-        let owner = primaries.iter().position(|node| contains(node.slots(), slot));
-        let mut involved: Vec<_> =
-            (0..open.len()).filter(|&it| contains(&open[it], slot)).collect();
+        let owner = primaries.iter().position(|node| node.slots().contains(slot));
+        let mut involved: Vec<_> = (0..open.len()).filter(|&it| open[it].contains(slot)).collect();
         if let Some(owner) = owner {
             let way = |node: usize| primaries[node].myself.moving.get(&slot);
             let named = if let Some(&Way::To(id)) = way(owner) { primary(id) } else { None };

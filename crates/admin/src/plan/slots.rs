@@ -5,7 +5,7 @@ use redoubt_cluster_bus::{NodeId, SlotSet};
 use redoubt_protocol::Slot;
 
 use super::{Move, Step, fix};
-use crate::selection::{abridged, intersection, union};
+use crate::selection::{abridged, union};
 use crate::view::{Member, View};
 use crate::{Error, NodeName, Slots, Weight};
 
@@ -140,7 +140,7 @@ pub(crate) fn reshard(view: &View, to: &NodeName, which: &Reshard) -> Result<Vec
     match which {
         Reshard::Slots(Slots(slots)) => {
             for from in everyone {
-                ledger.give(from, to, intersection(&ledger.holders[from].1, slots));
+                ledger.give(from, to, ledger.holders[from].1.intersection(slots));
             }
         }
         Reshard::AllOf(names) => {

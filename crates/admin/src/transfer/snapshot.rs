@@ -13,7 +13,6 @@ use tokio::sync::mpsc;
 use super::Target;
 use crate::Error;
 use crate::node::{Words, words};
-use crate::selection::contains;
 
 /// A batch is handed over once its keys and values take this many bytes.
 const BATCH_BYTES: usize = 256 * 1024;
@@ -30,7 +29,7 @@ pub(crate) fn census(mut file: &File, slots: &SlotSet) -> io::Result<Census> {
     let mut census = Census::default();
     file.rewind()?;
     rdb::scan(file, file.metadata()?.len(), &mut |db, entry| {
-        if contains(slots, Slot::of(entry.key())) {
+        if slots.contains(Slot::of(entry.key())) {
             census.keys += 1;
             census.databases.insert(db);
         }
@@ -54,7 +53,7 @@ pub(crate) async fn load(
         let (mut batch, mut bytes) = (Vec::new(), 0);
         file.rewind()?;
         let report = rdb::scan(&file, file.metadata()?.len(), &mut |db, entry| {
-            if sender.is_closed() || !contains(&slots, Slot::of(entry.key())) {
+            if sender.is_closed() || !slots.contains(Slot::of(entry.key())) {
                 return;
             }
             let deadline = entry.deadline().map_or(0, |it| adjust(it.0.max(1)));

@@ -3,7 +3,7 @@
 use redoubt_cluster_bus::SlotSet;
 
 use super::View;
-use crate::selection::{abridged, intersection};
+use crate::selection::abridged;
 use crate::survey::Survey;
 
 #[derive(Debug, Default)]
@@ -59,7 +59,7 @@ impl View {
             problems.push(format!("{here} is midway in moving slots {open}; `fix` finishes that"));
         }
         for other in self.nodes.iter().filter(|other| other.id() > node.id()) {
-            let shared: SlotSet = intersection(node.slots(), other.slots());
+            let shared: SlotSet = node.slots().intersection(other.slots());
             if !shared.is_empty() {
                 let (there, shared) = (&other.endpoint, abridged(&shared));
                 problems.push(format!("{here} and {there} both claim slots {shared}"));

@@ -137,7 +137,9 @@ impl Server {
 }
 
 /// Tries `step` between the turns of clients until it gives something, and never inside a script.
+/// A long wait, such as for a target that is away, is looked at less and less often.
 async fn when<T>(shared: &Shared, mut step: impl FnMut(&mut Server) -> Option<T>) -> T {
+    let began = Instant::now();
     loop {
         let outcome = {
             let server = &mut *shared.borrow_mut();
@@ -146,7 +148,7 @@ async fn when<T>(shared: &Shared, mut step: impl FnMut(&mut Server) -> Option<T>
         };
         match outcome {
             Some(outcome) => return outcome,
-            None => sleep(POLL).await,
+            None => sleep((began.elapsed() / 100).clamp(POLL, 100 * POLL)).await,
         }
     }
 }
