@@ -73,6 +73,11 @@ pub(crate) unsafe fn give(class: Class, block: *mut u8) {
     });
 }
 
+/// Returns the calling thread's free blocks, each of which may keep a page in use.
+pub fn empty_thread_cache() {
+    CACHE.with(|cache| Class::all().for_each(|class| cache.keep(class, 0)));
+}
+
 impl Cache {
     #[cold]
     fn refill(&self, class: Class) -> bool {
@@ -90,8 +95,12 @@ impl Cache {
     #[cold]
     fn drain(&self, class: Class) {
         self.settle();
+        self.keep(class, self.bins[class.index()].limit.get() / 2);
+    }
+
+    fn keep(&self, class: Class, blocks: u32) {
         let bin = &self.bins[class.index()];
-        let surplus = bin.len.get().saturating_sub(bin.limit.get() / 2);
+        let surplus = bin.len.get().saturating_sub(blocks);
         // SAFETY: the bin lists `len` free blocks of this class.
         bin.head.set(unsafe { classes::give(class, bin.head.get(), surplus) });
         bin.len.update(|len| len - surplus);

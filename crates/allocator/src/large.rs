@@ -93,7 +93,7 @@ pub fn start_background_purging() {
 }
 
 /// Returns freed large blocks to the system now.
-pub fn purge() {
+pub(crate) fn purge() {
     // SAFETY: this control takes no value; 4096 stands for all arenas.
     unsafe {
         jemalloc::mallctl(

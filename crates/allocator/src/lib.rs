@@ -8,6 +8,9 @@
 //!
 //! A thread allocates from its own [`cache`] without a lock. Caches trade batches with the shared
 //! [`classes`], which take and return pages from the [`pool`].
+//!
+//! Reallocating a block to the size that it has asks for it to be moved out of a page with gaps. So
+//! a container can help to compact memory, and still work with any other allocator.
 
 #![allow(unsafe_code)]
 
@@ -21,8 +24,10 @@ use std::alloc::{GlobalAlloc, Layout};
 use std::ptr;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
+pub use crate::cache::empty_thread_cache;
 use crate::classes::Class;
-pub use crate::large::{purge, start_background_purging};
+pub use crate::classes::gap_bytes;
+pub use crate::large::start_background_purging;
 
 /// Bytes handed out, except for what each thread's cache has not reported yet.
 static USED: AtomicIsize = AtomicIsize::new(0);
@@ -40,6 +45,24 @@ pub fn used_bytes() -> usize {
 /// The bytes of the pages that hold at least one allocation.
 pub fn active_bytes() -> usize {
     pool::bytes_in_use() + large::active_bytes()
+}
+
+/// The part of [`active_bytes`] that is in this allocator's own pages, which is quick to tell.
+pub fn page_bytes() -> usize {
+    pool::bytes_in_use()
+}
+
+/// Returns some free pages to the system if there are many, and tells whether it did. It takes a
+/// fraction of a millisecond.
+pub fn release_some() -> bool {
+    pool::release_span(|in_use| in_use / 16 + (2 << 20))
+}
+
+/// Returns all free memory to the system now.
+pub fn purge() {
+    empty_thread_cache();
+    while pool::release_span(|_| 0) {}
+    large::purge();
 }
 
 /// A report for people: the totals, and then jemalloc's own account of the large blocks.
@@ -125,6 +148,7 @@ unsafe impl GlobalAlloc for Allocator {
             let new = Layout::from_size_align_unchecked(size, old.align());
             match (Source::of(old), Source::of(new)) {
                 (Source::Large, Source::Large) => large::resize(block, old, new),
+                (Source::Class(class), _) if old == new => classes::repack(class, block),
                 (from, to) if from == to => block,
                 _ => {
                     let moved = self.alloc(new);

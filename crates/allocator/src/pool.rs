@@ -1,7 +1,8 @@
 //! Pages of 64 KiB, cut from aligned chunks that are mapped from the system.
 //!
 //! A chunk's first page describes the others, so a block's page is found by masking its address.
-//! Memory goes back to the system a whole span at a time, which never splits a huge page.
+//! A span that is wholly free goes back to the system at once, which splits no huge page. Free pages
+//! in other spans go back on request.
 
 use std::ptr::{self, NonNull};
 
@@ -27,6 +28,11 @@ struct Chunk {
     pages: [Blocks; CHUNK / PAGE],
     /// A bit for each page that is free, owned by the pool's lock.
     free: [u32; SPANS_PER_CHUNK],
+    /// Of those, the pages that have been used and are still resident.
+    stale: [u32; SPANS_PER_CHUNK],
+    /// Of those, the pages that have gone back to the system out of a span that is in use. While
+    /// there is one, the chunk asks for no huge pages, or the kernel would fill it in again.
+    holes: [u32; SPANS_PER_CHUNK],
     number: usize,
 }
 
@@ -35,21 +41,26 @@ struct Pool {
     chunk_count: usize,
     /// No chunk before this one has a free page.
     first_with_room: usize,
+    /// No chunk from this one on has a stale page.
+    end_of_stale: usize,
     /// One free span that is kept, so that use which hovers at a boundary makes no system calls.
-    spare: *mut u8,
+    spare: Option<(*mut Chunk, usize)>,
     pages_in_use: usize,
+    stale_pages: usize,
 }
 
 static POOL: Lock<Pool> = Lock::new(Pool {
     chunks: [ptr::null_mut(); MAX_CHUNKS],
     chunk_count: 0,
     first_with_room: 0,
-    spare: ptr::null_mut(),
+    end_of_stale: 0,
+    spare: None,
     pages_in_use: 0,
+    stale_pages: 0,
 });
 
 /// A page of some chunk.
-#[derive(Clone, Copy, Eq, PartialEq)]
+#[derive(Clone, Copy, Eq, PartialEq, PartialOrd)]
 pub(crate) struct Page(NonNull<u8>);
 
 impl Page {
@@ -82,10 +93,6 @@ impl Page {
     fn number(self) -> usize {
         self.0.addr().get() % CHUNK / PAGE
     }
-
-    fn span(self) -> *mut u8 {
-        self.start().map_addr(|address| address & !(SPAN - 1))
-    }
 }
 
 pub(crate) fn bytes_in_use() -> usize {
@@ -101,17 +108,18 @@ pub(crate) fn take() -> Option<Page> {
                 pool.chunk_count += 1;
             }
             let chunk = pool.chunks[pool.first_with_room];
-            // SAFETY: chunks stay mapped, and the lock guards this field.
-            let free = unsafe { &mut (*chunk).free };
-            if let Some((span, bits)) = free.iter_mut().enumerate().find(|(_, bits)| **bits != 0) {
-                let number = span * PAGES_PER_SPAN + bits.trailing_zeros() as usize;
-                *bits &= *bits - 1;
-                let page = Page(NonNull::new(chunk.cast::<u8>().wrapping_add(number * PAGE))?);
-                if pool.spare == page.span() {
-                    pool.spare = ptr::null_mut();
+            // SAFETY: chunks stay mapped, and the lock guards these fields.
+            unsafe {
+                if let Some(span) = (*chunk).free.iter().position(|&bits| bits != 0) {
+                    let page = (*chunk).free[span].trailing_zeros();
+                    (*chunk).free[span] &= !(1 << page);
+                    pool.stale_pages -= ((*chunk).stale[span] >> page & 1) as usize;
+                    (*chunk).stale[span] &= !(1 << page);
+                    set_holes(chunk, span, (*chunk).holes[span] & !(1 << page));
+                    pool.spare.take_if(|spare| *spare == (chunk, span));
+                    pool.pages_in_use += 1;
+                    return NonNull::new(address_of(chunk, span, page)).map(Page);
                 }
-                pool.pages_in_use += 1;
-                return Some(page);
             }
             pool.first_with_room += 1;
         }
@@ -122,22 +130,79 @@ pub(crate) fn take() -> Option<Page> {
 ///
 /// `page` came from [`take`], and nothing in it is used any more.
 pub(crate) unsafe fn give(page: Page) {
-    POOL.with(|pool| {
-        // SAFETY: chunks stay mapped, and the lock guards these fields.
-        let (bits, chunk) = unsafe {
-            (&mut (*page.chunk()).free[page.number() / PAGES_PER_SPAN], (*page.chunk()).number)
-        };
-        *bits |= 1 << (page.number() % PAGES_PER_SPAN);
-        pool.first_with_room = pool.first_with_room.min(chunk);
+    let (chunk, span) = (page.chunk(), page.number() / PAGES_PER_SPAN);
+    // SAFETY: chunks stay mapped, and the lock guards these fields.
+    POOL.with(|pool| unsafe {
+        let bit = 1 << (page.number() % PAGES_PER_SPAN);
+        (*chunk).free[span] |= bit;
+        (*chunk).stale[span] |= bit;
+        pool.first_with_room = pool.first_with_room.min((*chunk).number);
+        pool.end_of_stale = pool.end_of_stale.max((*chunk).number + 1);
         pool.pages_in_use -= 1;
-        if *bits == u32::MAX {
-            let surplus = std::mem::replace(&mut pool.spare, page.span());
-            if !surplus.is_null() {
-                // SAFETY: every page of the span is free, and none can be taken under the lock.
-                unsafe { libc::madvise(surplus.cast(), SPAN, libc::MADV_DONTNEED) };
-            }
+        pool.stale_pages += 1;
+        if (*chunk).free[span] == u32::MAX
+            && let Some((chunk, span)) = pool.spare.replace((chunk, span))
+        {
+            pool.release(chunk, span);
         }
     });
+}
+
+/// Returns the stale pages of the highest span that has any, and tells whether it did. It does not
+/// while they take no more bytes than are `tolerated` beside those in use.
+pub(crate) fn release_span(tolerated: fn(usize) -> usize) -> bool {
+    // SAFETY: chunks stay mapped, and the lock guards these fields.
+    POOL.with(|pool| unsafe {
+        while pool.stale_pages * PAGE > tolerated(pool.pages_in_use * PAGE) {
+            let chunk = pool.chunks[pool.end_of_stale - 1];
+            if let Some(span) = (*chunk).stale.iter().rposition(|&bits| bits != 0) {
+                pool.release(chunk, span);
+                return true;
+            }
+            pool.end_of_stale -= 1;
+        }
+        false
+    })
+}
+
+impl Pool {
+    /// Returns the free pages of a span to the system.
+    ///
+    /// # Safety
+    ///
+    /// `chunk` is one of the pool's.
+    unsafe fn release(&mut self, chunk: *mut Chunk, span: usize) {
+        // SAFETY: the lock guards these fields, and keeps the free pages from being taken.
+        unsafe {
+            let mut free = (*chunk).free[span];
+            self.stale_pages -= std::mem::take(&mut (*chunk).stale[span]).count_ones() as usize;
+            set_holes(chunk, span, if free == u32::MAX { 0 } else { free });
+            while free != 0 {
+                let first = free.trailing_zeros();
+                let count = (free >> first).trailing_ones();
+                let start = address_of(chunk, span, first).cast();
+                libc::madvise(start, count as usize * PAGE, libc::MADV_DONTNEED);
+                free &= u32::MAX.unbounded_shl(first + count);
+            }
+        }
+    }
+}
+
+fn address_of(chunk: *mut Chunk, span: usize, page: u32) -> *mut u8 {
+    chunk.cast::<u8>().wrapping_add(span * SPAN + page as usize * PAGE)
+}
+
+/// # Safety
+///
+/// `chunk` is one of the pool's, whose lock is held.
+unsafe fn set_holes(chunk: *mut Chunk, span: usize, bits: u32) {
+    // SAFETY: the lock guards these fields.
+    let (holes, number) = unsafe { (&mut (*chunk).holes, (*chunk).number) };
+    let was_whole = *holes == [0; _];
+    holes[span] = bits;
+    if was_whole != (*holes == [0; _]) {
+        advise_huge_pages(chunk, number, !was_whole);
+    }
 }
 
 fn map_chunk(number: usize) -> Option<*mut Chunk> {
@@ -156,9 +221,9 @@ fn map_chunk(number: usize) -> Option<*mut Chunk> {
             libc::munmap(mapping, before);
         }
         libc::munmap(start.byte_add(CHUNK), CHUNK - before);
-        advise_huge_pages(start, if number == 0 { SMALL_PAGED } else { 0 });
 
         let chunk = start.cast::<Chunk>();
+        advise_huge_pages(chunk, number, true);
         (*chunk).number = number;
         (*chunk).free = [u32::MAX; SPANS_PER_CHUNK];
         (*chunk).free[0] &= !1;
@@ -166,13 +231,15 @@ fn map_chunk(number: usize) -> Option<*mut Chunk> {
     }
 }
 
-/// Asks for huge pages in a chunk from byte `from` on. A refusal only costs speed.
-fn advise_huge_pages(chunk: *mut libc::c_void, from: usize) {
+/// Asks for huge pages in a chunk, or for no more of them. A refusal only costs speed or memory.
+fn advise_huge_pages(chunk: *mut Chunk, number: usize, are_wanted: bool) {
+    let from = if number == 0 { SMALL_PAGED } else { 0 };
     #[cfg(target_os = "linux")]
     // SAFETY: this advice changes no contents.
     unsafe {
-        libc::madvise(chunk.wrapping_byte_add(from), CHUNK - from, libc::MADV_HUGEPAGE);
+        let advice = if are_wanted { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE };
+        libc::madvise(chunk.wrapping_byte_add(from).cast(), CHUNK - from, advice);
     }
     #[cfg(not(target_os = "linux"))]
-    let _ = (chunk, from);
+    let _ = (chunk, from, are_wanted);
 }

@@ -6,8 +6,9 @@ use std::alloc::{GlobalAlloc, Layout};
 use std::{slice, thread};
 
 use rand::rngs::SmallRng;
+use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
-use redoubt_allocator::{Allocator, active_bytes, used_bytes};
+use redoubt_allocator::{Allocator, active_bytes, gap_bytes, page_bytes, purge, used_bytes};
 
 /// A block filled with one byte, which is checked whenever the block is resized or freed.
 struct Block(*mut u8, Layout, u8);
@@ -57,6 +58,9 @@ fn churn(seed: u64) -> Vec<Block> {
             1..10 => rng.random_range(1..6000),
             _ => rng.random_range(1..100),
         };
+        if rng.random_range(0..1000) == 0 {
+            purge();
+        }
         let victim = rng.random_range(0..blocks.len().max(1));
         match rng.random_range(0..4) {
             0 if !blocks.is_empty() => drop(blocks.swap_remove(victim)),
@@ -76,6 +80,15 @@ fn blocks_are_exact_aligned_disjoint_and_returned() {
     drop((keys, more_than_a_chunk));
     assert_eq!(used_bytes(), 0);
     assert!(peak - active_bytes() > 42_000_000);
+
+    let mut keys: Vec<_> = (0..300_000).map(|n| Block::new(136, 8, n as u8)).collect();
+    keys.shuffle(&mut SmallRng::seed_from_u64(0));
+    keys.truncate(30_000);
+    assert!(page_bytes() > 40_000_000 && gap_bytes() > 36_000_000);
+    keys.iter_mut().for_each(|key| key.resize(136));
+    purge();
+    assert!(page_bytes() < 6_000_000 && gap_bytes() < 2_000_000, "{}", page_bytes());
+    drop(keys);
 
     let workers: Vec<_> = (0..3).map(|seed| thread::spawn(move || churn(seed))).collect();
     for worker in workers {

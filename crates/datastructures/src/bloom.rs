@@ -12,6 +12,7 @@
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::Corrupt;
+use crate::repack::{self, Repack};
 
 /// The most items of a first layer.
 pub const MAX_CAPACITY: u64 = 1 << 30;
@@ -163,6 +164,16 @@ struct Parts {
     shape: Shape,
     layers: Vec<Layer>,
     len: u64,
+}
+
+impl Repack for Bloom {
+    fn repack(&mut self, _: u64) -> u64 {
+        if let Some(parts) = self.0.as_mut().map(repack::boxed) {
+            repack::vec(&mut parts.layers);
+            parts.layers.iter_mut().for_each(|layer| repack::vec(&mut layer.bits));
+        }
+        0
+    }
 }
 
 impl Bloom {

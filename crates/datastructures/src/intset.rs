@@ -6,6 +6,7 @@
 use std::slice::ChunksExact;
 
 use crate::Corrupt;
+use crate::repack::Repack;
 use crate::thin::{Format, Thin, array_at};
 
 const HEADER: usize = 8;
@@ -63,6 +64,13 @@ fn search<const WIDTH: usize>(members: &[u8], wanted: i64) -> Result<usize, usiz
 pub struct IntSet(Thin<Header>);
 
 const _: () = assert!(size_of::<Option<IntSet>>() == 8);
+
+impl Repack for IntSet {
+    fn repack(&mut self, _: u64) -> u64 {
+        self.0.repack();
+        0
+    }
+}
 
 impl IntSet {
     /// The most members that an intset should be given.

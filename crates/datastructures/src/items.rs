@@ -4,6 +4,7 @@
 use std::ptr::NonNull;
 
 use crate::dict::Item;
+use crate::repack::Repack;
 use crate::thin::{Format, Thin, array_at};
 
 /// A first byte from here up is no length: it says that lengths of [`WIDE`] bytes follow. Its low
@@ -85,9 +86,17 @@ impl TwoStrings {
     }
 }
 
-/// Implements [`Item`] for a wrapper of `Thin<$format>`.
+/// Implements [`Item`] and [`Repack`] for a wrapper of `Thin<$format>`.
 macro_rules! thin_item {
     ($item:ident, $format:ty, $view:ty, $read:expr, $key:expr) => {
+        impl Repack for $item {
+            #[inline]
+            fn repack(&mut self, _: u64) -> u64 {
+                self.0.repack();
+                0
+            }
+        }
+
         // SAFETY: the pointer is that of a `Thin`, which stays valid until it is taken back.
         unsafe impl Item for $item {
             type Ref<'a> = $view;

@@ -19,6 +19,7 @@ pub mod listpack;
 pub mod number;
 mod prefetch;
 pub mod quicklist;
+pub mod repack;
 pub mod skiplist;
 pub mod stream;
 mod thin;

@@ -4,11 +4,12 @@
 //! to make or change a [`Thin`] checks that the header agrees with the allocation, which keeps the
 //! formats built on it free of `unsafe`.
 
+use std::alloc::Layout;
 use std::marker::PhantomData;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use crate::prefetch;
+use crate::{prefetch, repack};
 
 /// How to read a size from a header. Both functions depend on nothing but their argument.
 pub(crate) trait Format {
@@ -89,6 +90,13 @@ impl<F: Format> Thin<F> {
         finish(&mut bytes);
         self.0 = Self::leak(bytes);
         std::mem::forget(guard);
+    }
+
+    /// Offers the allocation to be moved.
+    #[inline]
+    pub fn repack(&mut self) {
+        // SAFETY: the allocation is a boxed slice of these bytes, which `self` alone points to.
+        self.0 = unsafe { repack::block(self.0, Layout::for_value(self.bytes())) };
     }
 
     /// Starts loading the first two cache lines.

@@ -17,6 +17,7 @@ use std::slice;
 
 use redoubt_datastructures::dict::Item;
 use redoubt_datastructures::element::Element;
+use redoubt_datastructures::repack::{self, Repack};
 
 use crate::access::Access;
 use crate::collections::*;
@@ -132,6 +133,26 @@ macro_rules! lay_out_values {
             }
         }
 
+        /// The first step offers the entry's own allocation, so the index of expiring keys must follow.
+        impl Repack for Entry {
+            fn repack(&mut self, cursor: u64) -> u64 {
+                // SAFETY: the block has its header's layout, values may be moved bytewise, and the
+                // field holds what the header's kind says.
+                unsafe {
+                    if cursor == 0 {
+                        self.0 = repack::block(self.0, self.view().header().layout());
+                    }
+                    let field = self.view().value_field();
+                    match self.view().header().kind() {
+                        Kind::Int | Kind::Text => {}
+                        Kind::Buffer => repack::vec(field.cast::<Vec<u8>>().as_mut()),
+                        $(Kind::$collection => return field.cast::<$collection>().as_mut().repack(cursor),)*
+                    }
+                }
+                0
+            }
+        }
+
         impl Value<'_> {
             #[inline]
             fn kind_and_text_len(&self) -> (Kind, usize) {
@@ -240,7 +261,7 @@ impl Entry {
         EntryRef(self.0, PhantomData)
     }
 
-    /// Stores a short string over another if that needs no new allocation, and tells whether it did.
+    /// Stores a string over another if that needs no new allocation, and tells whether it did.
     /// Everything else about the entry stays.
     #[inline(always)]
     pub fn overwrite(&mut self, value: &Value<'_>) -> bool {
@@ -257,6 +278,9 @@ impl Entry {
         let old_len = match old.kind() {
             Kind::Int => size_of::<i64>(),
             Kind::Text => (old.lengths >> 16) as usize,
+            Kind::Buffer if old.key_len() + bytes.len() > MAX_INLINE && kind == Kind::Text => {
+                return self.overwrite_buffer(bytes);
+            }
             _ => return false,
         };
         let key_len = old.key_len();
@@ -280,6 +304,18 @@ impl Entry {
             )
         };
         true
+    }
+
+    #[inline(never)]
+    fn overwrite_buffer(&mut self, bytes: &[u8]) -> bool {
+        let Ok(mut field) = self.view().field::<Vec<u8>>() else { return false };
+        // SAFETY: the field holds a buffer, and `self` is borrowed uniquely.
+        let buffer = unsafe { field.as_mut() };
+        let fits = buffer.capacity() == bytes.len();
+        if fits {
+            bytes.clone_into(buffer);
+        }
+        fits
     }
 
     /// Sets or clears the deadline, which may move the allocation. A position is kept.

@@ -5,6 +5,7 @@ use redoubt_datastructures::dict::{Dict, KeyHash};
 use crate::collections::Depth;
 use crate::database::{Database, Layout};
 use crate::db::Db;
+use crate::entry::EntryRef;
 use crate::eviction::Pool;
 use crate::gate::{ExpiryMode, Gate, Settings, Stats};
 use crate::journal::{Change, Journal};
@@ -215,9 +216,12 @@ impl Keyspace {
         db: usize,
         pairs: impl Iterator<Item = (&'a [u8], &'a [u8])>,
     ) {
-        let mut found = [None; N];
+        let (mut found, mut last) = ([None; N], None);
         for (place, (key, member)) in found.iter_mut().zip(pairs) {
-            *place = self.databases[db].get(key).map(|entry| (entry.value(), member));
+            last = last
+                .filter(|entry: &EntryRef| entry.key() == key)
+                .or_else(|| self.databases[db].get(key));
+            *place = last.map(|entry| (entry.value(), member));
         }
         for depth in [Depth::Bucket, Depth::Entry] {
             for &(value, member) in found.iter().flatten() {

@@ -23,6 +23,7 @@ mod keyspace;
 mod leases;
 mod place;
 mod reclaim;
+mod repacking;
 pub mod snapshot;
 mod value;
 
@@ -41,4 +42,5 @@ pub use keyspace::{Keyspace, Probe};
 pub use leases::{MaxLeases, Token, Turn};
 pub use place::{Place, Ttl};
 pub use reclaim::{Freeing, Receipt, Reclaimer};
+pub use repacking::Repacking;
 pub use value::{Stored, Value, ValueRef, ValueType, WrongType};

@@ -39,7 +39,7 @@ pub struct Place<'a> {
 }
 
 /// Everything outside the table that must learn of a change to one key. Entries are added, moved
-/// and removed only here, which is what keeps the index of expiring keys sound.
+/// and removed only here and by repacking, which is what keeps the index of expiring keys sound.
 pub(crate) struct Books<'a> {
     db: usize,
     key: &'a [u8],
@@ -218,7 +218,7 @@ impl<'a> Place<'a> {
     /// [`Event::Expire`].
     #[inline(always)]
     pub fn set(mut self, value: Value<'_>, ttl: Ttl, event: Event) {
-        // A short string over another, with the deadline as it was, concerns none of the indexes.
+        // A string over another, with the deadline as it was, concerns none of the indexes.
         if let dict::Entry::Occupied(occupied) = &mut self.slot
             && (ttl == Ttl::Keep || (ttl == Ttl::Clear && occupied.get().deadline().is_none()))
             && !self.books.gate.snapshots.is_active()

@@ -8,6 +8,7 @@
 mod client;
 mod codec;
 mod frame;
+mod outline;
 mod reply;
 mod request;
 mod slot;
@@ -16,6 +17,7 @@ pub mod words;
 pub use client::{Client, ClientError};
 pub use codec::{FrameCodec, encode_command};
 pub use frame::Frame;
+pub use outline::Outline;
 pub use reply::{Mark, Reply, Version};
 pub use request::{Parsed, ProtocolError, RequestLimits, RequestParser};
 pub use slot::Slot;

@@ -10,6 +10,7 @@ use std::task::Waker;
 use redoubt_acl::User;
 use redoubt_commands::table::Command;
 use redoubt_config::{OutputLimit, OutputLimits, Permission};
+use redoubt_io_threads::Unsent;
 use redoubt_protocol::Version;
 use redoubt_replication::Offset;
 
@@ -143,6 +144,8 @@ pub(crate) struct Client {
     /// How many of those bytes come before an argument that is still arriving.
     pub input_parsed: usize,
     pub output: Output,
+    /// The output that is with an I/O thread, if one serves it.
+    pub piped: Option<Unsent>,
     /// Since when the output has been above its soft limit.
     pub over_soft_limit: Option<Tick>,
     /// Wakes the connection's task.
@@ -177,6 +180,7 @@ impl Client {
             input_capacity: 0,
             input_parsed: 0,
             output: Output::default(),
+            piped: None,
             over_soft_limit: None,
             waker: Waker::noop().clone(),
         }

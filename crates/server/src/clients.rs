@@ -5,6 +5,7 @@ use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
 use redoubt_config::OutputLimit;
+use redoubt_io_threads::Unsent;
 use slab::Slab;
 use tracing::{debug, warn};
 
@@ -43,6 +44,11 @@ impl Clients {
 
     pub fn find(&self, id: u64) -> Option<Handle> {
         self.by_id.get(&id).copied()
+    }
+
+    /// The client that has this handle now, if any has.
+    pub fn get_mut(&mut self, handle: Handle) -> Option<&mut Client> {
+        self.slots.get_mut(handle.0)
     }
 
     /// Oldest first.
@@ -165,6 +171,7 @@ impl Server {
         let prefixes = client.tracker.as_ref().map_or(0, |tracker| tracker.bytes);
         size_of::<Client>()
             + buffers
+            + client.piped.as_ref().map_or(0, Unsent::bytes)
             + client.waiting_bytes()
             + client.watch.bytes
             + prefixes

@@ -17,16 +17,27 @@ pub(crate) async fn run(shared: Shared) {
             server.stats.cron_nanos += server.clock.nanos_between(start, server.clock.tick());
             (Duration::from_secs(1) / server.config.hz as u32, server.config.active_expire_effort)
         };
-        // Expiry may take a quarter of the time, and more at a higher effort. It takes it in
-        // slices, between which every client that is ready has a turn.
-        let mut budget = period * (23 + 2 * effort as u32) / 100;
-        loop {
-            let Some(spent) = shared.borrow_mut().expire_slice() else { break };
-            let Some(left) = budget.checked_sub(spent) else { break };
-            budget = left;
-            yield_now().await;
-        }
+        // Expiry may take a quarter of the time, and more at a higher effort.
+        work_for(period * (23 + 2 * effort as u32) / 100, &shared, Server::expire_slice).await;
+        let budget = {
+            let server = &mut *shared.borrow_mut();
+            server.defrag.plan(&server.config, period)
+        };
+        work_for(budget, &shared, Server::defrag_slice).await;
         sleep_until(started + period).await;
+    }
+}
+
+/// Runs slices while they ask for more and the budget lasts. Between two of them, every client that
+/// is ready has a turn.
+async fn work_for(mut budget: Duration, shared: &Shared, slice: fn(&mut Server) -> bool) {
+    loop {
+        shared.borrow_mut().send_burst();
+        let started = Instant::now();
+        let has_more = slice(&mut shared.borrow_mut());
+        let Some(left) = budget.checked_sub(started.elapsed()).filter(|_| has_more) else { return };
+        budget = left;
+        yield_now().await;
     }
 }
 
@@ -43,6 +54,7 @@ pub(crate) async fn work_on_demand(shared: Shared) {
 impl Server {
     /// Whatever has more to do afterwards notifies `background` again.
     fn background_slice(&mut self) {
+        self.send_burst();
         if self.scripts.is_busy() {
             return;
         }
@@ -74,14 +86,14 @@ impl Server {
         self.save_if_due();
     }
 
-    /// Removes expired keys for one slice. If more are due, it returns the time that it took.
-    fn expire_slice(&mut self) -> Option<Duration> {
+    /// Removes expired keys for one slice, and tells whether more are due.
+    fn expire_slice(&mut self) -> bool {
         if self.is_loading()
             || self.debug.is_expiry_cycle_off
             || self.debug.is_cron_paused
             || self.scripts.is_busy()
         {
-            return None;
+            return false;
         }
         self.update_time();
         let (clock, start) = (&self.clock, self.clock.now());
@@ -93,6 +105,6 @@ impl Server {
         self.stats.expiry_slices_cut_short += u64::from(cut_short);
         self.note_latency("expire-cycle", nanos);
         self.finish_background_work();
-        cut_short.then(|| Duration::from_nanos(nanos))
+        cut_short
     }
 }

@@ -11,6 +11,7 @@ mod clock;
 mod cluster;
 mod cron;
 mod debug;
+mod defrag;
 mod event_loop;
 mod execute;
 mod flushing;

@@ -10,6 +10,7 @@ use rand::rngs::SmallRng;
 use redoubt_commands::{EffectLog, Effects};
 use redoubt_config::{Config, MaxmemoryPolicy};
 use redoubt_datastructures::stream::NodeLimits;
+use redoubt_io_threads::IoThreads;
 use redoubt_keyspace::{AccessPolicy, Freeing, Keyspace, Layout, Limits, MaxLeases, Settings};
 use redoubt_protocol::Reply;
 use redoubt_pubsub::Subscriptions;
@@ -21,12 +22,13 @@ use crate::clients::{Clients, Handle};
 use crate::clock::Clock;
 use crate::cluster;
 use crate::debug::Switches;
+use crate::defrag::Defrag;
 use crate::execute::{Commands, Delivery, Running};
 use crate::loading::Loading;
 use crate::memory_limit::MemoryLimit;
 use crate::metrics::Metrics;
 use crate::migrate;
-use crate::net::{Listeners, Scratch, Tls};
+use crate::net::{Burst, Listeners, Scratch, Tls};
 use crate::pause::Pauses;
 use crate::process::OomScore;
 use crate::profiling::Profile;
@@ -55,10 +57,12 @@ pub(crate) struct Server {
     pub clients: Clients,
     pub listeners: Listeners,
     pub tls: Tls,
+    pub io_threads: IoThreads,
     pub security: Security,
     /// The replies of the client being served, until they are written or queued.
     pub reply: Reply,
     pub scratch: Scratch,
+    pub burst: Burst,
     pub delivery: Delivery,
     pub running: Running,
     /// The effects of the running command, until they join the log.
@@ -74,6 +78,7 @@ pub(crate) struct Server {
     pub migration_links: migrate::Links,
     pub scripts: Scripting,
     pub memory_limit: MemoryLimit,
+    pub defrag: Defrag,
     /// Wakes the task that works in slices between the turns of clients.
     pub background: Arc<Notify>,
     pub snapshots: Snapshots,
@@ -113,9 +118,11 @@ impl Server {
             clients: Clients::default(),
             listeners: Listeners::default(),
             tls: Tls::default(),
+            io_threads: IoThreads::default(),
             security: Security::new(&config),
             reply: Reply::default(),
             scratch: Scratch::default(),
+            burst: Burst::default(),
             delivery: Delivery::default(),
             running: Running::default(),
             effects: Effects::default(),
@@ -129,6 +136,7 @@ impl Server {
             migration_links: migrate::Links::default(),
             scripts: Scripting::default(),
             memory_limit: MemoryLimit::default(),
+            defrag: Defrag::default(),
             background: Arc::default(),
             aof: Aof::default(),
             snapshots: Snapshots::default(),

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use std::{env, io};
 
 use redoubt_config::Loaded;
+use redoubt_io_threads::IoThreads;
 use redoubt_persistence::rdb::{self, LoadError};
 use tokio::runtime::{Builder, LocalOptions};
 use tokio::task::spawn_local;
@@ -83,6 +84,7 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
     let mut server = Server::new(config, file);
     server.set_up_security()?;
     server.tls = net::Tls::load(&server.config)?;
+    server.io_threads = IoThreads::start(server.config.io_threads - 1)?;
     server.listeners.listen_on_tcp(&server.config)?;
     server.listeners.listen_on_tls(&server.config)?;
     server.listeners.listen_on_unix(&server.config)?;
@@ -107,6 +109,7 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
         server.become_replica(primary, Cause::Configuration);
     }
     let shared: Shared = Rc::new(RefCell::new(server));
+    spawn_local(net::send_bursts(shared.clone()));
     spawn_local(net::accept_connections(shared.clone()));
     spawn_local(cron::run(shared.clone()));
     spawn_local(cron::work_on_demand(shared.clone()));
@@ -116,7 +119,12 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
         spawn_local(driver.run(shared.clone()));
         cluster::start_moves(&shared);
     }
-    let mut stopped = std::pin::pin!(signals.until_stopped(&shared));
+    let mut stopped = std::pin::pin!(async {
+        signals.until_stopped(&shared).await;
+        let server = &mut *shared.borrow_mut();
+        server.send_burst();
+        std::mem::take(&mut server.io_threads).finish();
+    });
     tokio::select! {
         biased;
         () = &mut stopped => return Ok(()),

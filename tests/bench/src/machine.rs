@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::process::{Pid, Resource, Rlimit, getrlimit, setrlimit};
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 use crate::Result;
@@ -31,17 +31,22 @@ impl Cores {
     /// Runs `spawn` on the server's core, which every thread of a new process inherits, and then
     /// moves to the load generator's.
     pub fn spawn_server<T>(self, spawn: impl FnOnce() -> T) -> Result<T> {
-        move_to(self.server)?;
+        move_to(None, self.server)?;
         let server = spawn();
-        move_to(self.load)?;
+        move_to(None, self.load)?;
         Ok(server)
+    }
+
+    /// Moves a thread to the load generator's core.
+    pub fn share_with_load(self, thread: Pid) -> Result {
+        move_to(Some(thread), self.load)
     }
 }
 
-fn move_to(core: usize) -> Result {
+fn move_to(thread: Option<Pid>, core: usize) -> Result {
     let mut cores = CpuSet::new();
     cores.set(core);
-    Ok(sched_setaffinity(None, &cores)?)
+    Ok(sched_setaffinity(thread, &cores)?)
 }
 
 /// Allows this process, and the servers that it starts, as many connections as the system does.

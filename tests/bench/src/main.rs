@@ -5,6 +5,7 @@
 
 #![forbid(unsafe_code)]
 
+mod chart;
 mod cluster;
 mod experiments;
 mod load;
@@ -50,7 +51,11 @@ fn run(options: &Options) -> Result {
     println!("{}; median of {} rounds.", machine::describe(), options.rounds);
     for table in workloads.chunk_by(|a, b| a.experiment.heading == b.experiment.heading) {
         let rows = table.iter().map(|workload| measure(workload, &programs, cores, options));
-        print!("\n{}", report::table(table[0].experiment, &rows.collect::<Result<Vec<_>>>()?));
+        let (experiment, rows) = (table[0].experiment, rows.collect::<Result<Vec<_>>>()?);
+        print!("\n{}", report::table(experiment, &rows));
+        if let Some(folder) = &options.charts {
+            chart::draw(folder, experiment, &rows)?;
+        }
     }
     Ok(())
 }

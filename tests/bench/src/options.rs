@@ -39,6 +39,10 @@ pub struct Options {
     #[arg(long, default_value_t = 1_000_000, value_parser = value_parser!(u64).range(1000..=1_000_000_000))]
     pub keys: u64,
 
+    /// Draw a chart of each table into this folder, as SVG
+    #[arg(long, value_name = "FOLDER", value_parser = folder)]
+    pub charts: Option<PathBuf>,
+
     /// Workloads or groups of them, from the list below
     #[arg(value_name = "WORKLOAD", default_values = ["get", "set", "bytes-string"])]
     pub workloads: Vec<String>,
@@ -51,6 +55,10 @@ fn program(text: &str) -> Result<PathBuf, String> {
         return Err("not a program".to_owned());
     }
     std::path::absolute(text).map_err(|error| error.to_string())
+}
+
+fn folder(text: &str) -> Result<PathBuf, &'static str> {
+    Some(PathBuf::from(text)).filter(|path| path.is_dir()).ok_or("not a folder")
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -17,7 +17,7 @@ pub struct Measured {
 }
 
 impl Series {
-    fn median(&self, column: usize) -> f64 {
+    pub fn median(&self, column: usize) -> f64 {
         let mut figures: Vec<_> = self.rounds.iter().map(|round| round[column]).collect();
         figures.sort_by(f64::total_cmp);
         figures[(figures.len() - 1) / 2].midpoint(figures[figures.len() / 2])
@@ -75,7 +75,7 @@ pub fn table(experiment: &Experiment, workloads: &[Measured]) -> String {
 }
 
 /// With commas between the thousands. What a server cannot do has no number.
-fn number(value: f64, decimals: usize) -> String {
+pub fn number(value: f64, decimals: usize) -> String {
     if value.is_nan() {
         return "n/a".into();
     }

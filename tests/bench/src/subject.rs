@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use redoubt_harness::{Connection, Frame, Launch, PATIENCE, Server, Signal};
+use rustix::process::Pid;
 
 use crate::Result;
 use crate::machine::Cores;
@@ -85,7 +86,26 @@ impl Subject {
 
     /// User and system time of all the process's threads, and of the children that it has reaped.
     pub fn cpu_time(&self) -> Result<Duration> {
-        let ticks = cpu_ticks(&self.proc_file("stat")?).ok_or("no CPU time in /proc")?;
+        self.time_in("stat")
+    }
+
+    /// The part of that which its first thread has taken.
+    pub fn main_thread_time(&self) -> Result<Duration> {
+        self.time_in(&format!("task/{}/stat", self.server.pid().as_raw_nonzero()))
+    }
+
+    /// Moves every thread but the first to the load generator's core.
+    pub fn move_side_threads_away(&self) -> Result {
+        let pid = self.server.pid();
+        for task in fs::read_dir(format!("/proc/{}/task", pid.as_raw_nonzero()))? {
+            let thread = Pid::from_raw(task?.file_name().to_string_lossy().parse()?);
+            thread.filter(|&it| it != pid).map(|it| self.cores.share_with_load(it)).transpose()?;
+        }
+        Ok(())
+    }
+
+    fn time_in(&self, file: &str) -> Result<Duration> {
+        let ticks = cpu_ticks(&self.proc_file(file)?).ok_or("no CPU time in /proc")?;
         Ok(Duration::from_secs_f64(ticks as f64 / rustix::param::clock_ticks_per_second() as f64))
     }
 

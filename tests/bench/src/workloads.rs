@@ -3,7 +3,8 @@
 use crate::Result;
 use crate::experiments::{
     CLUSTER_FAILOVER, EXPIRY, Experiment, FAILOVER, GROWTH, HALVING, HIT_RATE, MEMORY, PROXY,
-    SHRINKING, SLOT_MOVE, SNAPSHOT, THROUGHPUT, UNLINKING, WITH_REPLICA, WITH_SUBSCRIBERS,
+    SHRINKING, SIZE, SLOT_MOVE, SNAPSHOT, THREADS, THROUGHPUT, UNLINKING, WITH_REPLICA,
+    WITH_SUBSCRIBERS,
 };
 use crate::load::Answer::{Done, Integer, Line, Strings, Value, Values};
 use crate::load::Step;
@@ -26,6 +27,7 @@ const GET: Step = ("GET key:############", Value(16));
 #[rustfmt::skip]
 fn all() -> Vec<Workload> {
     let speed = |name, title, fill, steps| Workload { steps, ..row(&THROUGHPUT, name, title, fill) };
+    let cost = |experiment, name, title, steps| Workload { steps, ..row(experiment, name, title, KEYS) };
     let bytes = |name, title, fill| row(&MEMORY, name, title, fill);
     let proxied = |name, title, steps| Workload { steps, ..row(&PROXY, name, title, KEYS).scale(0.1) };
     let saving = |name, title, steps| Workload { steps, ..row(&SNAPSHOT, name, title, MEDIUM_KEYS) };
@@ -53,6 +55,13 @@ fn all() -> Vec<Workload> {
         speed("lrange", "LRANGE of 100, pipeline 16", ELEMENTS, &[("LRANGE list 0 99", Values(100, 16))]).scale(0.1),
         speed("zrange", "ZRANGE of 100, pipeline 16", MEMBERS, &[("ZRANGE zset 0 99", Strings(100, 16))]).scale(0.1),
         speed("connections", "GET on 5,000 connections, no pipeline", KEYS, &[GET]).pipeline(1).connections(5000),
+
+        cost(&SIZE, "size-get", "GET, pipeline 16", &[GET]),
+        cost(&SIZE, "size-set", "SET, pipeline 16", &[KEYS]),
+
+        cost(&THREADS, "threads-unpipelined", "GET, no pipeline", &[GET]).pipeline(1),
+        cost(&THREADS, "threads-get", "GET, pipeline 16", &[GET]),
+        cost(&THREADS, "threads-set", "SET, pipeline 16", &[KEYS]),
 
         bytes("bytes-string", "16-byte key and value", KEYS).scale(3.0),
         bytes("bytes-deadline", "16-byte key, 100-byte value, with a deadline", KEYS_WITH_DEADLINES),
@@ -195,7 +204,7 @@ pub fn listing() -> String {
     for group in all().chunk_by(|a, b| a.experiment.group == b.experiment.group) {
         text += &format!("  {}\n", group[0].experiment.group);
         for workload in group {
-            text += &format!("    {:18}{}\n", workload.name, workload.title);
+            text += &format!("    {:21}{}\n", workload.name, workload.title);
         }
     }
     text

@@ -38,9 +38,13 @@ impl Drop for Process {
 }
 
 impl Launch {
-    /// Redoubt.
+    /// Redoubt, with the `io-threads` that the variable `IO_THREADS` gives, if it is set.
     pub fn ours() -> Self {
-        Self::of(program("redis-server"))
+        let launch = Self::of(program("redis-server"));
+        match std::env::var("IO_THREADS") {
+            Ok(count) => launch.args(&["--io-threads", &count]),
+            Err(_) => launch,
+        }
     }
 
     /// One of the [`peers`].

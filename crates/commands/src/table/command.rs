@@ -236,9 +236,12 @@ impl Command {
     }
 
     /// Where the keys at fixed places start and end in a request of `words` words, and their step:
-    /// a quick answer that is enough for a hint.
+    /// a quick answer that is enough for a hint. For a script it is where its first key would be.
     #[inline]
     pub fn fixed_key_positions(&self, words: usize) -> (usize, usize, usize) {
+        if self.group == Group::Scripting {
+            return (3, words.min(4), 1);
+        }
         let (first, last, step) = self.key_range;
         let end = if last < 0 {
             words.saturating_add_signed(last + 1)

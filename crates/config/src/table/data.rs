@@ -67,20 +67,20 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         lfu_decay_time: u64 = "1", Int(0, INT), MUTABLE, EFFECTIVE;
         /// Free big evicted values in the background.
         lazyfree_lazy_eviction: bool = "no", YesNo, MUTABLE, EFFECTIVE;
-        /// Move values out of sparsely used pages.
-        activedefrag: bool = "no", YesNo, MUTABLE, NO_DEFRAG;
+        /// Move keys and values out of sparsely used pages, so that those go back to the system.
+        activedefrag: bool = "yes", YesNo, MUTABLE, EFFECTIVE;
         /// The waste below which nothing is moved.
-        active_defrag_ignore_bytes: u64 = "104857600", Size(1, LONG), MUTABLE, NO_DEFRAG;
+        active_defrag_ignore_bytes: u64 = "16777216", Size(1, LONG), MUTABLE, EFFECTIVE;
         /// The percentage of waste at which moving starts.
-        active_defrag_threshold_lower: u64 = "10", Int(0, 1000), MUTABLE, NO_DEFRAG;
+        active_defrag_threshold_lower: u64 = "10", Int(0, 1000), MUTABLE, EFFECTIVE;
         /// The percentage of waste at which moving gets the most time.
-        active_defrag_threshold_upper: u64 = "100", Int(0, 1000), MUTABLE, NO_DEFRAG;
+        active_defrag_threshold_upper: u64 = "100", Int(0, 1000), MUTABLE, EFFECTIVE;
         /// The least share of CPU time for moving, in percent.
-        active_defrag_cycle_min: u64 = "1", Int(1, 99), MUTABLE, NO_DEFRAG;
+        active_defrag_cycle_min: u64 = "1", Int(1, 99), MUTABLE, EFFECTIVE;
         /// The greatest share of CPU time for moving, in percent.
-        active_defrag_cycle_max: u64 = "25", Int(1, 99), MUTABLE, NO_DEFRAG;
+        active_defrag_cycle_max: u64 = "25", Int(1, 99), MUTABLE, EFFECTIVE;
         /// The largest collection that is moved in one step.
-        active_defrag_max_scan_fields: usize = "1000", Int(1, LONG), MUTABLE, NO_DEFRAG;
+        active_defrag_max_scan_fields: usize = "1000", Int(1, LONG), MUTABLE, INTERNAL;
         /// Return unused pages to the system from a background thread.
         jemalloc_bg_thread: bool = "yes", YesNo, MUTABLE, INTERNAL;
     }

@@ -41,13 +41,13 @@ const RESTRICTED: Support = Support::Restricted;
 const INTERNAL: Support = NoEffect("It tunes Redis's own implementation.");
 const COSMETIC: Support = NoEffect("There is no logo, and the process keeps its title.");
 const ALWAYS_CHECKED: Support = NoEffect("Serialised values are always checked in full.");
+const ALWAYS_READING: Support = NoEffect("I/O threads always read as well as write.");
 const BYTEWISE: Support = NoEffect("Text is always compared byte by byte.");
-const NO_DEFRAG: Support = NoEffect("Memory is not defragmented.");
 const NO_DH: Support = NoEffect("TLS keys are always exchanged on elliptic curves.");
 const NO_FORK: Support = NoEffect("The server never forks to save.");
 const NO_LIST_LZF: Support = NoEffect("Lists are not compressed in memory.");
 const NO_MODULES: Support = NoEffect("Modules cannot be loaded.");
-const NO_THREADS: Support = NoEffect("One thread serves all clients, and no thread is pinned.");
+const NO_PINNING: Support = NoEffect("No thread is pinned to a CPU.");
 
 /// Directives of one argument that a file may hold, and that are dropped: those that Redis has
 /// retired, and the tuning that Valkey's stock file adds.

@@ -22,14 +22,14 @@ macro_rules! rows { ($($earlier:tt)*) => { table! { $($earlier)*
         oom_score_adj_values: [i64; 3] = "0 200 800", Words(OomScores), MUTABLE, EFFECTIVE;
         /// Raise `hz` with the number of clients.
         dynamic_hz: bool = "yes", YesNo, MUTABLE, INTERNAL;
-        /// Threads for socket I/O.
-        io_threads: usize = "1", Int(1, 128), IMMUTABLE, NO_THREADS;
+        /// The data thread, and as many more as are to read, parse, encrypt and write for it.
+        io_threads: usize = "1", Int(1, 128), IMMUTABLE, EFFECTIVE;
         /// Let the I/O threads read as well as write.
-        io_threads_do_reads: bool = "no", YesNo, IMMUTABLE, NO_THREADS;
+        io_threads_do_reads: bool = "no", YesNo, IMMUTABLE, ALWAYS_READING;
         /// The CPUs for the main and I/O threads.
-        server_cpulist | "server_cpulist": String = "", Text, IMMUTABLE, NO_THREADS;
+        server_cpulist | "server_cpulist": String = "", Text, IMMUTABLE, NO_PINNING;
         /// The CPUs for background threads.
-        bio_cpulist | "bio_cpulist": String = "", Text, IMMUTABLE, NO_THREADS;
+        bio_cpulist | "bio_cpulist": String = "", Text, IMMUTABLE, NO_PINNING;
         /// The CPUs for the child that rewrites the append-only file.
         aof_rewrite_cpulist | "aof_rewrite_cpulist": String = "", Text, IMMUTABLE, NO_FORK;
         /// The CPUs for the child that saves.

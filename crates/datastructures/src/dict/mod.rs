@@ -36,6 +36,7 @@ use self::bucket::{Bucket, SLOTS, Slots};
 pub use self::entry::{Entry, Occupied, Vacant};
 use self::table::Table;
 use crate::prefetch;
+use crate::repack::{self, Repack};
 
 /// Items for every two buckets above which the table grows. At 5.5 a bucket, under a tenth of the
 /// items are in an overflow line.
@@ -271,6 +272,20 @@ impl<T: Item> Dict<T> {
         next
     }
 
+    /// A step of [`Repack::repack`], in which `offer` sees to the items.
+    pub fn repack_with(&mut self, cursor: u64, offer: impl FnMut(&mut T)) -> u64 {
+        if cursor == 0 {
+            self.table.repack();
+        }
+        if !self.is_empty() {
+            let mut line = self.table.get_mut(self.table.index_of(cursor));
+            while let Some(next) = &mut line.next {
+                line = repack::boxed(next);
+            }
+        }
+        self.scan_mut(cursor, offer)
+    }
+
     /// The bucket at `cursor` and the next cursor. The buckets and items ahead start loading.
     fn step(&self, cursor: u64) -> (usize, u64) {
         let advance = |cursor: u64| {
@@ -398,6 +413,12 @@ fn twin_of(index: usize) -> usize {
 #[inline]
 fn prefetch_items(bucket: &Bucket) {
     bucket.items().for_each(|(_, item)| prefetch(item.as_ptr()));
+}
+
+impl<T: Item + Repack> Repack for Dict<T> {
+    fn repack(&mut self, cursor: u64) -> u64 {
+        self.repack_with(cursor, |item| _ = item.repack(0))
+    }
 }
 
 impl<T: Item> Drop for Dict<T> {

@@ -1,6 +1,7 @@
 //! The array of buckets, kept in segments so that it grows and shrinks without a large copy.
 
 use super::bucket::Bucket;
+use crate::repack;
 
 /// Buckets in a full segment: 64 KiB, the most that is ever copied or freed at once.
 const SEGMENT: usize = 1024;
@@ -58,6 +59,12 @@ impl Table {
             None => &mut self.first[index],
             Some(segment) => &mut self.rest[segment][index % SEGMENT],
         }
+    }
+
+    /// Offers the allocations that are smaller than a segment to be moved.
+    pub fn repack(&mut self) {
+        repack::slice(&mut self.first);
+        repack::vec(&mut self.rest);
     }
 
     /// Appends an empty bucket.

@@ -13,6 +13,7 @@ use std::ops::{Deref, Range};
 pub(crate) use self::entry::Encoded;
 use crate::Corrupt;
 use crate::element::Element;
+use crate::repack::Repack;
 use crate::thin::{Format, Thin, array_at};
 
 /// The offset of the first entry.
@@ -51,6 +52,13 @@ pub(crate) fn frame(bytes: &mut [u8], len: usize) {
 pub struct Listpack(Thin<Header>);
 
 const _: () = assert!(size_of::<Option<Listpack>>() == 8);
+
+impl Repack for Listpack {
+    fn repack(&mut self, _: u64) -> u64 {
+        self.0.repack();
+        0
+    }
+}
 
 impl Listpack {
     /// An empty listpack.

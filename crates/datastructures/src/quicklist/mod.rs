@@ -18,6 +18,7 @@ pub use self::limit::NodeLimit;
 use self::node::{Node, Run};
 use crate::element::Element;
 use crate::listpack::{Listpack, Packed, START};
+use crate::repack::{self, Repack};
 
 /// Removals merge thinned nodes only in a list with more nodes than this. A shorter one has little
 /// to gain, and keeps the boundaries that decide when Redis calls it a listpack again.
@@ -46,6 +47,12 @@ pub enum NodeRef<'a> {
 pub struct Quicklist {
     nodes: VecDeque<Node>,
     len: usize,
+}
+
+impl Repack for Quicklist {
+    fn repack(&mut self, cursor: u64) -> u64 {
+        repack::nodes(&mut self.nodes, cursor, Node::repack)
+    }
 }
 
 impl Quicklist {

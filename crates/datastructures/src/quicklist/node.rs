@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::element::Element;
 use crate::listpack::{self, Encoded, Packed, START};
+use crate::repack;
 
 /// The most spare bytes that a node gets on one side at a time.
 const MAX_SLACK: usize = 1024;
@@ -22,6 +23,11 @@ impl Node {
             Self::Packed(run) => run.len(),
             Self::Plain(_) => 1,
         }
+    }
+
+    pub fn repack(&mut self) {
+        let (Self::Packed(Run { buffer, .. }) | Self::Plain(buffer)) = self;
+        repack::slice(buffer);
     }
 
     pub fn allocated_bytes(&self) -> usize {

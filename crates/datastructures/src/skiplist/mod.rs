@@ -24,6 +24,7 @@ use self::order::{Order, Path};
 use crate::dict::{Dict, Entry, Item};
 use crate::items::Scored;
 use crate::prefetch;
+use crate::repack::Repack;
 
 /// How many members ahead an iterator starts loading.
 const LOOKAHEAD: usize = 8;
@@ -67,6 +68,19 @@ unsafe fn seek(order: &Order, member: &[u8], score: f64) -> Path {
             key.score < score
         }
     })
+}
+
+impl Repack for Skiplist {
+    fn repack(&mut self, cursor: u64) -> u64 {
+        // SAFETY: the dict keeps every item alive. The fresh path ends just before this one, whose
+        // old address is replaced before it is followed again.
+        self.dict.repack_with(cursor, |item| unsafe {
+            let (member, score) = Scored::borrow(item.as_raw());
+            let path = seek(&self.order, member, score);
+            item.repack(0);
+            self.order.repack(&path, item.as_raw());
+        })
+    }
 }
 
 impl Skiplist {

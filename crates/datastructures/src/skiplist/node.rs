@@ -7,7 +7,7 @@ use std::alloc::{self, Layout};
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use crate::prefetch;
+use crate::{prefetch, repack};
 
 /// The members that a run has room for.
 pub(super) const CAPACITY: usize = 64;
@@ -117,6 +117,17 @@ impl Node {
     fn layout(height: usize) -> Layout {
         Layout::from_size_align(size_of::<Tower>() + height * size_of::<Link>(), 8)
             .expect("a tower is small")
+    }
+
+    /// Offers both allocations to be moved. Every copy of the handle must be replaced by the result.
+    pub unsafe fn repack(mut self) -> Self {
+        // SAFETY: both allocations were made in `new`, and only the tower points to the run.
+        unsafe {
+            let Tower { run, height, .. } = self.0.as_mut();
+            *run = repack::block(run.cast(), Layout::new::<Run>()).cast();
+            let layout = Self::layout(*height);
+            Self(repack::block(self.0.cast(), layout).cast())
+        }
     }
 
     pub unsafe fn free(self) {

@@ -10,6 +10,7 @@
 //! a neighbour before it splits, which keeps runs over four fifths full under random insertions.
 
 use std::ops::Range;
+use std::ptr::NonNull;
 
 use super::node::{CAPACITY, Key, Link, Node, Run};
 
@@ -155,6 +156,40 @@ impl Order {
             scores[index] = score;
         }
         stays
+    }
+
+    /// Gives the key where `path` ends the new address of its item. If it is the first of its node,
+    /// the node is offered to be moved too.
+    ///
+    /// # Safety
+    ///
+    /// `path` is from this list, which has not changed since, and a key follows it.
+    pub unsafe fn repack(&mut self, path: &Path, item: NonNull<u8>) {
+        let (node, index) = path.place();
+        // SAFETY: the path's nodes are alive. They and the following node are all that point to the
+        // next one, and only the following node and the list itself point to the head.
+        unsafe {
+            let moved = match node.links()[0] {
+                Link { next: Some(next), span, .. } if index == span => {
+                    let next = next.repack();
+                    next.run_mut().items[0] = item;
+                    for (level, (node, _)) in path.steps[..next.links().len()].iter().enumerate() {
+                        let link = &mut node.links_mut()[level];
+                        (link.next, link.first.item) = (Some(next), item);
+                    }
+                    next
+                }
+                _ if index == 0 => {
+                    self.head = self.head.repack();
+                    self.head.run_mut().items[0] = item;
+                    self.head
+                }
+                _ => return node.run_mut().items[index] = item,
+            };
+            if let Some(following) = moved.links()[0].next {
+                following.set_previous(moved);
+            }
+        }
     }
 
     /// Removes up to `most` keys of one run, starting where `path` ends, and returns how many.

@@ -34,7 +34,9 @@ proptest! {
     fn behaves_like_a_sorted_vec(seed: u64, scores in prop::sample::select(vec![1, 7, 5000])) {
         let mut rng = <StdRng as SeedableRng>::seed_from_u64(seed);
         let (mut list, mut model) = (Skiplist::with_capacity(0), Model::new());
+        let mut cursor = 0;
         for step in 0..4000 {
+            cursor = list.repack(cursor);
             let member = RngExt::random_range(&mut rng, 0..1200).to_string().into_bytes();
             let mut draw = |bound: usize| RngExt::random_range(&mut rng, 0..bound);
             let found = model.iter().position(|(_, other)| *other == member);

@@ -15,6 +15,7 @@ pub use self::node::Entry;
 use self::node::Node;
 use crate::Corrupt;
 use crate::listpack::Packed;
+use crate::repack::{self, Repack};
 
 /// The most bytes of fields and values in one entry, and in a node of several.
 pub const MAX_BYTES: usize = 1 << 30;
@@ -42,6 +43,12 @@ pub enum Keep {
 pub struct Log {
     nodes: VecDeque<Node>,
     len: usize,
+}
+
+impl Repack for Log {
+    fn repack(&mut self, cursor: u64) -> u64 {
+        repack::nodes(&mut self.nodes, cursor, Node::repack)
+    }
 }
 
 impl Log {

@@ -13,6 +13,7 @@ use super::Id;
 use crate::Corrupt;
 use crate::element::Element;
 use crate::listpack::{END_MARK, Encoded, Iter, Listpack, Packed, START, frame};
+use crate::repack;
 
 const DELETED: i64 = 1;
 const SAME_FIELDS: i64 = 2;
@@ -143,6 +144,10 @@ impl DoubleEndedIterator for Entries<'_> {
 }
 
 impl Node {
+    pub fn repack(&mut self) {
+        repack::vec(&mut self.bytes);
+    }
+
     /// A node whose head has the names of `fields`, for an entry that is about to be pushed.
     pub fn new(base: Id, fields: &[[&[u8]; 2]]) -> Self {
         let mut node = Self { base, bytes: vec![0; START], live: 0, deleted: 0 };

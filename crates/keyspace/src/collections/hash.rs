@@ -9,6 +9,7 @@ use redoubt_datastructures::dict::{Dict, Entry};
 use redoubt_datastructures::element::Element;
 use redoubt_datastructures::items::Field;
 use redoubt_datastructures::listpack::{Listpack, Packed};
+use redoubt_datastructures::repack::{self, Repack};
 
 use super::{
     Depth, Either, Limits, MAX_RESERVED, Schedule, check_distinct, estimate, prefetch_member,
@@ -48,6 +49,16 @@ impl Clone for Hash {
             Encoding::Packed(packed) => Self(Encoding::Packed(packed.clone())),
             Encoding::Table(_) => self.to_table(),
             Encoding::Timed(timed) => Self(Encoding::Timed(timed.clone())),
+        }
+    }
+}
+
+impl Repack for Hash {
+    fn repack(&mut self, cursor: u64) -> u64 {
+        match &mut self.0 {
+            Encoding::Packed(packed) => packed.repack(cursor),
+            Encoding::Table(dict) => repack::boxed(dict).repack(cursor),
+            Encoding::Timed(timed) => repack::boxed(timed).fields.repack(cursor),
         }
     }
 }

@@ -8,6 +8,7 @@ use std::ops::Range;
 use redoubt_datastructures::element::Element;
 use redoubt_datastructures::listpack::{self, Listpack, Packed};
 use redoubt_datastructures::quicklist::{self, End, NodeLimit, NodeRef, Quicklist};
+use redoubt_datastructures::repack::{self, Repack};
 
 use super::Limits;
 
@@ -24,6 +25,15 @@ enum Encoding {
 impl Default for List {
     fn default() -> Self {
         Self(Encoding::Packed(Listpack::new()))
+    }
+}
+
+impl Repack for List {
+    fn repack(&mut self, cursor: u64) -> u64 {
+        match &mut self.0 {
+            Encoding::Packed(packed) => packed.repack(cursor),
+            Encoding::Quick(list) => repack::boxed(list).repack(cursor),
+        }
     }
 }
 

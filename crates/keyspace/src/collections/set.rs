@@ -8,6 +8,7 @@ use redoubt_datastructures::element::Element;
 use redoubt_datastructures::intset::IntSet;
 use redoubt_datastructures::items::Member;
 use redoubt_datastructures::listpack::{Listpack, Packed};
+use redoubt_datastructures::repack::{self, Repack};
 
 use super::{Depth, Either, Limits, MAX_RESERVED, check_distinct, estimate, prefetch_member};
 
@@ -36,6 +37,16 @@ impl Clone for Set {
             Encoding::Ints(ints) => Self(Encoding::Ints(ints.clone())),
             Encoding::Packed(packed) => Self(Encoding::Packed(packed.clone())),
             Encoding::Table(_) => self.to_table(),
+        }
+    }
+}
+
+impl Repack for Set {
+    fn repack(&mut self, cursor: u64) -> u64 {
+        match &mut self.0 {
+            Encoding::Ints(ints) => ints.repack(cursor),
+            Encoding::Packed(packed) => packed.repack(cursor),
+            Encoding::Table(dict) => repack::boxed(dict).repack(cursor),
         }
     }
 }

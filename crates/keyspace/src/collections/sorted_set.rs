@@ -11,6 +11,7 @@ use redoubt_datastructures::Corrupt;
 use redoubt_datastructures::element::Element;
 use redoubt_datastructures::listpack::{self, Listpack, Packed};
 use redoubt_datastructures::number::{FloatBuffer, as_exact_integer, parse_f64_saturating};
+use redoubt_datastructures::repack::{self, Repack};
 use redoubt_datastructures::skiplist::Skiplist;
 
 use super::{Depth, Either, LexRange, Limits, MAX_RESERVED, ScoreRange, check_distinct, estimate};
@@ -80,6 +81,15 @@ fn ranks_within<T: Copy>(
 impl Default for SortedSet {
     fn default() -> Self {
         Self(Encoding::Packed(Listpack::new()))
+    }
+}
+
+impl Repack for SortedSet {
+    fn repack(&mut self, cursor: u64) -> u64 {
+        match &mut self.0 {
+            Encoding::Packed(packed) => packed.repack(cursor),
+            Encoding::Skiplist(list) => repack::boxed(list).repack(cursor),
+        }
     }
 }
 

@@ -9,7 +9,7 @@ use std::ops::Range;
 use redoubt_commands::Error;
 use redoubt_commands::table::Command;
 use redoubt_keyspace::Probe;
-use redoubt_protocol::{Parsed, ProtocolError, RequestLimits, RequestParser};
+use redoubt_protocol::{Outline, Parsed, ProtocolError, RequestLimits, RequestParser};
 use tracing::debug;
 
 use crate::client::Phase;
@@ -66,6 +66,7 @@ impl Server {
         &mut self,
         client: Handle,
         input: &[u8],
+        outline: Option<&Outline>,
         parser: &mut RequestParser,
     ) -> (usize, Halt) {
         self.update_time();
@@ -79,7 +80,20 @@ impl Server {
                 break Halt::Stopped;
             }
             let rest = &input[turn.consumed..];
-            let halt = match parser.parse(rest, self.request_limits(client), &mut args) {
+            let limits = self.request_limits(client);
+            // An I/O thread parses without the limits, so its work counts only where none can apply.
+            if let Some(requests) = outline.map(|outline| outline.requests_in(rest))
+                && requests.len() > 0
+                && limits.authenticated
+                && rest.len() <= limits.max_bulk_len
+            {
+                *parser = RequestParser::default();
+                match self.run_outlined(&mut turn, requests, &mut args) {
+                    Some(halt) => break halt,
+                    None => continue,
+                }
+            }
+            let halt = match parser.parse(rest, limits, &mut args) {
                 Ok(Parsed::Incomplete) => Some(Halt::OutOfInput),
                 Ok(Parsed::Array { len }) => self.run_batch(&mut turn, rest, len, &mut args),
                 Ok(Parsed::Inline { len, words }) => {
@@ -147,8 +161,31 @@ impl Server {
             };
             len = next;
         }
-        self.prefetch(turn.client, &batch[..count], args);
-        let (done, rest) = batch[..count].split_at(self.run_express(turn, &batch[..count], args));
+        self.run_parsed(turn, &batch[..count], args)
+    }
+
+    /// Runs one batch of the requests that an I/O thread has parsed.
+    #[inline(never)]
+    fn run_outlined<'a>(
+        &mut self,
+        turn: &mut Turn,
+        requests: impl ExactSizeIterator<Item = (usize, impl Iterator<Item = &'a [u8]>)>,
+        args: &mut Vec<&'a [u8]>,
+    ) -> Option<Halt> {
+        let (mut batch, count) = (<[Request; BATCH]>::default(), requests.len().min(BATCH));
+        for (request, (len, words)) in batch.iter_mut().zip(requests) {
+            let first_arg = args.len();
+            args.extend(words);
+            let command = self.resolve(turn.client, &args[first_arg..]);
+            *request = Request { args: first_arg..args.len(), len, command };
+        }
+        self.stats.threaded_requests += count as u64;
+        self.run_parsed(turn, &batch[..count], args)
+    }
+
+    fn run_parsed(&mut self, turn: &mut Turn, batch: &[Request], args: &[&[u8]]) -> Option<Halt> {
+        self.prefetch(turn.client, batch, args);
+        let (done, rest) = batch.split_at(self.run_express(turn, batch, args));
         let halt = done.last().and_then(|_| self.reason_to_halt(turn));
         halt.or_else(|| {
             rest.iter().find_map(|request| {

@@ -68,6 +68,7 @@ pub(super) fn stats(server: &mut Server, report: &mut Report) {
     report.decimal("expired_stale_perc", keys.stale_share * 100.0);
     report.field("expired_time_cap_reached_count", stats.expiry_slices_cut_short);
     report.field("expire_cycle_cpu_milliseconds", stats.expiry_nanos / 1_000_000);
+    report.field("active_defrag_cpu_milliseconds", stats.defrag_nanos / 1_000_000);
     report.field("evicted_keys", keys.evicted_keys);
     report.field("evicted_clients", stats.evicted_clients);
     report.field("evicted_scripts", server.scripts.cache.evicted);
@@ -93,6 +94,8 @@ pub(super) fn stats(server: &mut Server, report: &mut Report) {
     report.field("total_error_replies", stats.errors);
     report.field("total_reads_processed", stats.reads);
     report.field("total_writes_processed", stats.writes);
+    report.field("io_threaded_reads_processed", stats.threaded_reads);
+    report.field("io_threaded_requests_parsed", stats.threaded_requests);
     report.field("client_query_buffer_limit_disconnections", stats.input_limit_disconnections);
     report.field("client_output_buffer_limit_disconnections", stats.output_limit_disconnections);
     let figures = event_loop::figures();

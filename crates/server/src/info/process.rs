@@ -34,7 +34,7 @@ pub(super) fn server(server: &mut Server, report: &mut Report) {
     report.field("lru_clock", server.clock.unix().as_secs() % (1 << 24));
     report.field("executable", env::current_exe().unwrap_or_default().display());
     report.field("config_file", server.config_file.clone().unwrap_or_default().display());
-    report.flag("io_threads_active", false);
+    report.flag("io_threads_active", config.io_threads > 1);
     let addresses: String = config.bind.iter().map(|address| format!(",bind={address}")).collect();
     if let Some(delay) = server.shutdown_delay() {
         report.field("shutdown_in_milliseconds", delay);
@@ -91,6 +91,7 @@ pub(super) fn memory(server: &mut Server, report: &mut Report) {
     report.field("mem_clients_normal", clients);
     report.field("mem_aof_buffer", server.aof.buffer_bytes());
     report.field("mem_allocator", "redoubt");
+    report.field("active_defrag_running", server.defrag.cpu_percent());
     report.field(
         "lazyfree_pending_objects",
         server.keyspace.reclaimer().pending() as usize + server.scripts.flushed.pending(),

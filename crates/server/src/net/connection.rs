@@ -6,16 +6,16 @@
 
 use std::future::poll_fn;
 use std::io;
-use std::os::fd::RawFd;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use redoubt_protocol::RequestParser;
-use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::io::AsyncWrite;
 use tokio::time::{Sleep, sleep_until};
 use tracing::{debug, warn};
 
 use super::input::Input;
+use super::transport::Transport;
 use crate::client::Phase;
 use crate::clients::Handle;
 use crate::execute::Halt;
@@ -37,9 +37,9 @@ enum Turn {
     Close,
 }
 
-struct Connection<S> {
+struct Connection<T> {
     handle: Handle,
-    stream: S,
+    transport: T,
     input: Input,
     parser: RequestParser,
     /// Runs while the client waits for a limited time.
@@ -50,14 +50,14 @@ struct Connection<S> {
 pub(crate) async fn serve(
     shared: Shared,
     handle: Handle,
-    stream: impl AsyncRead + AsyncWrite + Unpin,
+    transport: impl Transport,
     received: Vec<u8>,
 ) {
     let waker = poll_fn(|cx| Poll::Ready(cx.waker().clone())).await;
     shared.borrow_mut().clients[handle].waker = waker;
     let mut connection = Connection {
         handle,
-        stream,
+        transport,
         input: Input::new(received),
         parser: RequestParser::default(),
         timer: None,
@@ -77,20 +77,23 @@ pub(crate) async fn serve(
     server.clients.release(handle);
 }
 
-impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
+impl<T: Transport> Connection<T> {
     fn poll_turn(&mut self, server: &mut Server, cx: &mut Context<'_>) -> Poll<io::Result<Turn>> {
+        let mut is_in_burst = false;
         loop {
             if self.poll_timer(server, cx).is_ready() {
                 server.time_out(self.handle);
             }
-            let is_flushed = self.poll_flush(server, cx)?.is_ready();
+            let is_flushed = !is_in_burst && self.poll_flush(server, cx)?.is_ready();
             match server.clients[self.handle].phase {
                 _ if server.scripts.can_resume_for(self.handle) => {
                     return Poll::Ready(Ok(Turn::Yield));
                 }
                 Phase::Open if !server.stop.is_requested() => {}
                 Phase::Open => return Poll::Pending,
-                Phase::Draining if !is_flushed => return Poll::Pending,
+                Phase::Draining if !is_flushed || self.transport.poll_sent(cx).is_pending() => {
+                    return Poll::Pending;
+                }
                 Phase::Draining | Phase::Closed => return Poll::Ready(Ok(Turn::Close)),
             }
 
@@ -104,7 +107,10 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
             self.note_input(server);
             let Poll::Ready(received) = received? else { return Poll::Pending };
 
-            self.send_replies(server, cx)?;
+            is_in_burst = T::IS_PLAIN && server.add_to_burst(self.handle);
+            if !is_in_burst {
+                self.send_replies(server, cx)?;
+            }
             server.account_for_client(self.handle);
             if server.clients[self.handle].has_backlog || received >= FULL_READ {
                 return Poll::Ready(Ok(Turn::Yield));
@@ -138,10 +144,10 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         if client.wait.as_ref().is_some_and(Wait::is_for_nodes_file) {
             return Poll::Pending;
         }
-        let received = std::task::ready!(self.input.poll_read(
-            &mut self.stream,
-            &mut server.scratch,
+        let received = std::task::ready!(self.transport.poll_receive(
+            &mut self.input,
             &self.parser,
+            server,
             cx
         ))?;
         server.stats.reads += 1;
@@ -194,8 +200,12 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         if self.input.capacity() > 0 {
             server.account_for_client(self.handle);
         }
-        let (consumed, halt) =
-            server.run_requests(self.handle, self.input.pending(), &mut self.parser);
+        let (consumed, halt) = server.run_requests(
+            self.handle,
+            self.input.pending(),
+            self.input.outline(),
+            &mut self.parser,
+        );
         self.input.consume(consumed);
         server.clients[self.handle].has_backlog = halt == Halt::OutOfTime;
     }
@@ -209,7 +219,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         } else if client.output.is_empty()
             && !client.output.is_held()
             && !replies.is_empty()
-            && let Poll::Ready(written) = Pin::new(&mut self.stream).poll_write(cx, replies)
+            && let Poll::Ready(written) = Pin::new(self.transport.writer()).poll_write(cx, replies)
         {
             server.stats.count_write(*written.as_ref().unwrap_or(&0));
             sent = written;
@@ -224,49 +234,14 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         }
         let client = &mut server.clients[self.handle];
         while !client.output.is_empty() {
-            server
-                .stats
-                .count_write(std::task::ready!(client.output.poll_write(&mut self.stream, cx))?);
+            server.stats.count_write(std::task::ready!(
+                client.output.poll_write(self.transport.writer(), cx)
+            )?);
             client.last_active = server.clock.now();
         }
         if client.replica().is_some() {
-            std::task::ready!(server.poll_stream(self.handle, &mut self.stream, cx))?;
+            std::task::ready!(server.poll_stream(self.handle, self.transport.writer(), cx))?;
         }
-        Pin::new(&mut self.stream).poll_flush(cx)
+        Pin::new(self.transport.writer()).poll_flush(cx)
     }
-}
-
-/// Whether the other end of an open connection has closed it, even if unread bytes come first.
-#[expect(
-    unsafe_code,
-    reason = "the socket belongs to its connection's task, so only its number is at hand"
-)]
-pub(crate) fn has_hung_up(fd: RawFd) -> bool {
-    #[cfg(target_os = "linux")]
-    let events = libc::POLLRDHUP;
-    #[cfg(not(target_os = "linux"))]
-    let events = libc::POLLHUP;
-    // SAFETY: the call reads and writes only this one structure.
-    unsafe { libc::poll(&mut libc::pollfd { fd, events, revents: 0 }, 1, 0) > 0 }
-}
-
-/// Lets the system gather small writes to an open connection into fewer packets.
-pub(crate) fn delay_small_packets(fd: RawFd) {
-    with_socket(fd, |socket| socket.set_tcp_nodelay(false));
-}
-
-/// Tells the other end of an open connection at once that it is over.
-pub(crate) fn hang_up(fd: RawFd) {
-    with_socket(fd, |socket| socket.shutdown(std::net::Shutdown::Both));
-}
-
-/// A failure is left for the connection's task to find.
-#[expect(
-    unsafe_code,
-    reason = "the socket belongs to its connection's task, so only its number is at hand"
-)]
-fn with_socket(fd: RawFd, change: impl FnOnce(socket2::SockRef<'_>) -> io::Result<()>) {
-    // SAFETY: the descriptor is that of a client whose task has not ended, and so is open.
-    let socket = unsafe { std::os::fd::BorrowedFd::borrow_raw(fd) };
-    let _ = change((&socket).into());
 }

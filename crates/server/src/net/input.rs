@@ -9,7 +9,8 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use bytes::BufMut;
-use redoubt_protocol::RequestParser;
+use redoubt_io_threads::Parcel;
+use redoubt_protocol::{Outline, RequestParser};
 use tokio::io::AsyncRead;
 
 const SHARED_BYTES: usize = 64 * 1024;
@@ -27,10 +28,12 @@ pub(crate) struct Scratch {
 }
 
 #[derive(Default)]
-pub(super) struct Input {
+pub(crate) struct Input {
     bytes: Vec<u8>,
     consumed: usize,
     is_shared: bool,
+    /// The requests in `bytes`, if an I/O thread has parsed them.
+    outline: Option<Box<Outline>>,
 }
 
 impl Input {
@@ -41,6 +44,11 @@ impl Input {
     #[inline]
     pub fn pending(&self) -> &[u8] {
         &self.bytes[self.consumed..]
+    }
+
+    #[inline]
+    pub fn outline(&self) -> Option<&Outline> {
+        self.outline.as_deref()
     }
 
     #[inline]
@@ -55,16 +63,16 @@ impl Input {
     }
 
     /// Grows in proportion to what has arrived, but not beyond the end of an `awaited` argument
-    /// that is most of the request.
+    /// that is most of the request. There is room for `at_least` bytes in any case.
     #[cold]
-    fn make_room(&mut self, awaited: Option<Range<usize>>) {
+    fn make_room(&mut self, awaited: Option<Range<usize>>, at_least: usize) {
         let len = self.pending().len();
         let missing = awaited
             .filter(|argument| argument.len() > argument.start && argument.end > len)
             .map_or(usize::MAX, |argument| argument.end - len);
-        if self.bytes.capacity() - self.bytes.len() < missing.min(MAX_CARRIED) {
+        if self.bytes.capacity() - self.bytes.len() < missing.min(MAX_CARRIED).max(at_least) {
             self.bytes.drain(..std::mem::take(&mut self.consumed));
-            self.bytes.reserve_exact(SHARED_BYTES.max(len / 2).min(missing));
+            self.bytes.reserve_exact(SHARED_BYTES.max(len / 2).min(missing).max(at_least));
         }
     }
 
@@ -81,18 +89,32 @@ impl Input {
             let mut shared = std::mem::take(&mut scratch.input);
             shared.reserve_exact(SHARED_BYTES);
             shared.extend_from_slice(self.pending());
-            *self = Self { bytes: shared, consumed: 0, is_shared: true };
+            *self = Self { is_shared: true, ..Self::new(shared) };
         } else {
-            self.make_room(parser.awaited_argument(self.pending()));
+            self.make_room(parser.awaited_argument(self.pending()), 0);
         }
         tokio_util::io::poll_read_buf(Pin::new(stream), cx, &mut (&mut self.bytes).limit(MAX_READ))
+    }
+
+    /// Adds what an I/O thread has read, and tells how many bytes are new.
+    pub fn append(&mut self, parcel: Parcel, parser: &RequestParser) -> usize {
+        let Parcel { bytes, carried, outline } = parcel;
+        let received = bytes.len() - carried;
+        if self.pending().len() == carried {
+            *self = Self { outline: Some(outline.into()), ..Self::new(bytes) };
+        } else if received > 0 {
+            self.make_room(parser.awaited_argument(self.pending()), received);
+            self.bytes.extend_from_slice(&bytes[carried..]);
+            self.outline = None;
+        }
+        received
     }
 
     /// Hands the shared buffer back, or frees a buffer that has little left in it.
     #[inline]
     pub fn settle(&mut self, scratch: &mut Scratch) {
         if self.is_shared || (self.consumed > 0 && self.pending().len() <= MAX_CARRIED) {
-            let own = Self { bytes: self.pending().to_vec(), consumed: 0, is_shared: false };
+            let own = Self::new(self.pending().to_vec());
             let Self { mut bytes, is_shared, .. } = std::mem::replace(self, own);
             if is_shared {
                 bytes.clear();

@@ -6,12 +6,13 @@ use std::task::{Context, Waker};
 use std::time::Duration;
 
 use redoubt_config::Config;
+use redoubt_io_threads::Worker;
 use redoubt_tls::{Acceptor, Connector, Handshakes};
 use tokio::io::AsyncWrite;
 use tokio::net::TcpStream;
 use tracing::{debug, info};
 
-use super::connection;
+use super::{Direct, accept, connection};
 use crate::client::Origin;
 use crate::server::Shared;
 
@@ -58,7 +59,7 @@ impl Tls {
     }
 }
 
-pub(super) fn start(shared: &Shared, stream: TcpStream, origin: Origin) {
+pub(super) fn start(shared: &Shared, stream: TcpStream, origin: Origin, worker: Option<Worker>) {
     let (shared, server) = (shared.clone(), &mut *shared.borrow_mut());
     let limit = server.config.maxclients.saturating_sub(server.clients.len()) + SPARE_HANDSHAKES;
     let Some((acceptor, handshakes)) = &mut server.tls.incoming else { return };
@@ -80,8 +81,13 @@ pub(super) fn start(shared: &Shared, stream: TcpStream, origin: Origin) {
         shared.borrow_mut().update_time();
         let admitted = shared.borrow_mut().admit_connection(origin);
         let last_words = match admitted {
+            Ok(handle) if let Some(worker) = worker => {
+                let pipe = worker.adopt(stream);
+                return accept::serve_through(&shared, &mut shared.borrow_mut(), handle, pipe);
+            }
             Ok(handle) => {
-                connection::serve(shared, handle, &mut stream, Vec::new()).await;
+                connection::serve(shared, handle, Direct::<_, false>(&mut stream), Vec::new())
+                    .await;
                 ""
             }
             Err(refusal) => refusal,

@@ -108,9 +108,14 @@ async fn attempt(shared: &Shared) -> io::Result<()> {
     }
     let handle = shared.borrow_mut().adopt_primary(origin);
     // A task of its own, so that the client is cleaned up even when this one is dropped.
-    spawn_local(net::serve(shared.clone(), handle, link.stream, link.input))
-        .await
-        .map_err(io::Error::other)
+    spawn_local(net::serve(
+        shared.clone(),
+        handle,
+        net::Direct::<_, false>(link.stream),
+        link.input,
+    ))
+    .await
+    .map_err(io::Error::other)
 }
 
 /// Fails after `repl-timeout`, which may be changed during the wait.

@@ -15,6 +15,7 @@ use crate::{Result, cluster};
 pub const FAILOVER: Experiment = Experiment {
     group: "failover",
     heading: "Failover",
+    headline: 0,
     columns: &[Column("first write after ms", 0, Lower)],
     measure,
 };

@@ -17,6 +17,7 @@ use crate::load::Generator;
 pub const HIT_RATE: Experiment = Experiment {
     group: "eviction",
     heading: "Eviction",
+    headline: 0,
     columns: &[
         Column("hit rate %", 2, Higher),
         Column("resident keys", 0, Neither),

@@ -12,6 +12,7 @@ use crate::subject::wait_until;
 pub const MEMORY: Experiment = Experiment {
     group: "memory",
     heading: "Memory",
+    headline: 0,
     columns: &[Column("resident bytes per item", 1, Lower)],
     measure,
 };
@@ -20,6 +21,7 @@ pub const MEMORY: Experiment = Experiment {
 pub const SHRINKING: Experiment = Experiment {
     group: "memory",
     heading: "Memory after deleting",
+    headline: 0,
     columns: &[Column("resident % left", 1, Lower)],
     measure: |trial| {
         let empty = trial.subject.resident_bytes()?;

@@ -1,5 +1,6 @@
 //! The kinds of measurement. Each turns a fresh server and a workload into one figure per column.
 
+mod cost;
 mod expiry;
 mod failover;
 mod hit_rate;
@@ -12,6 +13,7 @@ mod throughput;
 
 use std::time::Duration;
 
+pub use cost::{SIZE, THREADS};
 pub use expiry::EXPIRY;
 pub use failover::{CLUSTER_FAILOVER, FAILOVER};
 pub use hit_rate::HIT_RATE;
@@ -33,6 +35,8 @@ pub struct Experiment {
     pub group: &'static str,
     /// The table's heading.
     pub heading: &'static str,
+    /// The column that its chart shows.
+    pub headline: usize,
     /// What `measure` gives, in order.
     pub columns: &'static [Column],
     /// Runs one round.
@@ -70,5 +74,15 @@ impl Trial<'_> {
     /// buffers out of its memory figures, and are closed afterwards.
     fn for_each_item(&self, step: Step<'_>) -> Result {
         Generator::connect(self.subject, 4, 64)?.for_each_item(step, self.items).map(drop)
+    }
+
+    /// Stores the items, and runs the workload until the caches are warm and the rehashing that the
+    /// filling began has come to an end.
+    fn warm_up(&self) -> Result<Generator> {
+        let &Self { subject, workload, items, duration } = self;
+        self.for_each_item(workload.fill)?;
+        let mut generator = Generator::connect(subject, workload.connections, workload.pipeline)?;
+        generator.at_random(workload.steps, items, duration / 3)?;
+        Ok(generator)
     }
 }

@@ -12,6 +12,7 @@ use crate::subject::Subject;
 pub const PROXY: Experiment = Experiment {
     group: "proxy",
     heading: "Proxies",
+    headline: 1,
     columns: &[
         Column("ops/s", 0, Higher),
         Column("ops/proxy CPU-s", 0, Higher),

@@ -24,6 +24,7 @@ use crate::subject::{Subject, wait_until};
 pub const SLOT_MOVE: Experiment = Experiment {
     group: "cluster",
     heading: "Slot move",
+    headline: 0,
     columns: &[Column("move ms", 0, Lower), Column("longest wait ms", 1, Lower)],
     measure,
 };

@@ -17,6 +17,7 @@ use crate::subject::wait_until;
 pub const SNAPSHOT: Experiment = Experiment {
     group: "snapshots",
     heading: "Snapshots",
+    headline: 0,
     columns: &[
         Column("longest wait ms", 1, Lower),
         Column("extra memory %", 1, Lower),
@@ -27,11 +28,7 @@ pub const SNAPSHOT: Experiment = Experiment {
 };
 
 fn measure(trial: &Trial<'_>) -> Result<Vec<f64>> {
-    let &Trial { subject, workload, items, duration } = trial;
-    trial.for_each_item(workload.fill)?;
-    let mut generator = Generator::connect(subject, workload.connections, workload.pipeline)?;
-    generator.at_random(workload.steps, items, duration / 3)?;
-
+    let (subject, mut generator) = (trial.subject, trial.warm_up()?);
     let tally = save_under_load(trial, &mut generator, || Ok(()))?;
     let before = subject.family_bytes()?;
     let mut peak = before;

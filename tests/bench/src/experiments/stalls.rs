@@ -13,6 +13,7 @@ use crate::load::Generator;
 pub const GROWTH: Experiment = Experiment {
     group: "stalls",
     heading: "Stalls",
+    headline: 0,
     columns: &[Column("longest wait ms", 2, Lower), Column("done after s", 2, Lower)],
     measure: |trial| {
         let mut generator = Generator::connect(trial.subject, 1, 16)?;

@@ -8,13 +8,13 @@ use super::Better::{Higher, Lower, Neither};
 use super::{Column, Experiment, Trial};
 use crate::Result;
 use crate::cluster::wait_for_text;
-use crate::load::Generator;
 
 /// A latency runs from sending a pipeline to its last reply. A server that is busy for much less
 /// than all the time was held back by the load generator or by the machine.
 pub const THROUGHPUT: Experiment = Experiment {
     group: "throughput",
     heading: "Throughput",
+    headline: 1,
     columns: &[
         Column("ops/s", 0, Higher),
         Column("ops/CPU-s", 0, Higher),
@@ -73,11 +73,7 @@ pub const WITH_SUBSCRIBERS: Experiment = Experiment {
 
 pub(super) fn measure(trial: &Trial<'_>) -> Result<Vec<f64>> {
     let &Trial { subject, workload, items, duration } = trial;
-    trial.for_each_item(workload.fill)?;
-    let mut generator = Generator::connect(subject, workload.connections, workload.pipeline)?;
-    // Warms the caches, and lets the rehashing that the filling began come to an end.
-    generator.at_random(workload.steps, items, duration / 3)?;
-
+    let mut generator = trial.warm_up()?;
     let cpu_before = subject.cpu_time()?;
     let tally = generator.at_random(workload.steps, items, duration)?;
     let cpu = (subject.cpu_time()? - cpu_before).as_secs_f64();

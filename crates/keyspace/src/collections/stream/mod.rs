@@ -4,6 +4,7 @@ mod group;
 
 use std::collections::BTreeMap;
 
+use redoubt_datastructures::repack::{self, Repack};
 use redoubt_datastructures::stream::{Id, Log, NodeLimits};
 
 pub use self::group::{Consumer, Delivery, Group};
@@ -47,6 +48,12 @@ impl std::ops::DerefMut for Stream {
     #[inline]
     fn deref_mut(&mut self) -> &mut Parts {
         &mut self.0
+    }
+}
+
+impl Repack for Stream {
+    fn repack(&mut self, cursor: u64) -> u64 {
+        repack::boxed(&mut self.0).log.repack(cursor)
     }
 }
 
