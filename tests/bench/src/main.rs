@@ -1,13 +1,15 @@
 //! The benchmark: runs Redoubt and its peers through the same workloads and prints Markdown tables.
 //!
-//! Each round starts every server afresh, one at a time and in a rotating order, so that a drift in
-//! the machine's speed falls on all of them alike.
+//! Each round starts every server afresh, in a rotating order, and only one is at work at any moment.
+//! Where speed is measured they take many short turns, so that a drift in the machine's own speed
+//! falls on all of them alike.
 
 #![forbid(unsafe_code)]
 
 mod chart;
 mod cluster;
 mod experiments;
+mod floor;
 mod load;
 mod machine;
 mod options;
@@ -18,10 +20,12 @@ mod workloads;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
+use std::thread;
 
 use clap::Parser;
 
 use crate::experiments::{PROXY, Trial};
+use crate::floor::{Floor, Turns};
 use crate::machine::Cores;
 use crate::options::Options;
 use crate::report::{Measured, Series};
@@ -71,21 +75,30 @@ fn measure(
     let proxies = proxies::programs(server, options);
     let programs = if is_proxied { &proxies } else { programs };
     let mut servers = vec![Series::default(); programs.len()];
+    let run = |program: usize, turns: &Turns<'_>| -> Result<_> {
+        let subject = match program {
+            _ if !is_proxied => Subject::start(&programs[program], workload.flags, cores),
+            0 => proxies::start_ours(&programs[program], server, cores),
+            _ => proxies::start_nutcracker(&programs[program], server, cores),
+        }?;
+        let trial = Trial { subject: &subject, workload, items, duration: options.duration, turns };
+        Ok((subject.name().to_owned(), trial.run()?))
+    };
     for round in 0..usize::from(options.rounds) {
-        for turn in (0..programs.len()).map(|turn| (turn + round) % programs.len()) {
-            let in_context =
-                |error| format!("{} on {}: {error}", workload.name, programs[turn].display());
-            let subject = match turn {
-                _ if !is_proxied => Subject::start(&programs[turn], workload.flags, cores),
-                0 => proxies::start_ours(&programs[turn], server, cores),
-                _ => proxies::start_nutcracker(&programs[turn], server, cores),
-            };
-            let subject = subject.map_err(in_context)?;
-            let trial = Trial { subject: &subject, workload, items, duration: options.duration };
-            let figures = trial.run().map_err(in_context)?;
-            eprintln!("{}, round {}, {}: {figures:.1?}", workload.name, round + 1, subject.name());
-            servers[turn].server = subject.name().to_owned();
-            servers[turn].rounds.push(figures);
+        let floor = Floor::new((0..programs.len()).map(|turn| (turn + round) % programs.len()));
+        let outcomes: Vec<_> = thread::scope(|scope| {
+            let (run, floor) = (&run, &floor);
+            let start =
+                |at| scope.spawn(move || run(at, &floor.enter(at)).map_err(|it| it.to_string()));
+            let trials: Vec<_> = (0..programs.len()).map(start).collect();
+            trials.into_iter().map(|it| it.join().unwrap_or(Err("a panic".into()))).collect()
+        });
+        for ((outcome, series), program) in outcomes.into_iter().zip(&mut servers).zip(programs) {
+            let (name, figures) = outcome
+                .map_err(|error| format!("{} on {}: {error}", workload.name, program.display()))?;
+            eprintln!("{}, round {}, {name}: {figures:.1?}", workload.name, round + 1);
+            series.server = name;
+            series.rounds.push(figures);
         }
     }
     Ok(Measured { title: workload.title, items, servers })

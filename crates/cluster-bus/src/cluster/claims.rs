@@ -173,15 +173,27 @@ impl Cluster {
         }
     }
 
-    /// An owner that is cut off keeps its epoch, since a higher one could undo a failover that it
-    /// has yet to hear of.
+    /// Whether this primary may take a fresh epoch unasked. If it is cut off, that could undo a
+    /// failover that it has yet to hear of. And should it fall silent, its successor must come out
+    /// above it, so its replicas must have seen the epoch before. Those that have not are told.
+    pub(super) fn may_take_epoch(&mut self) -> bool {
+        let mut are_in_step = true;
+        for peer in self.peers.values_mut().filter(|it| it.member.primary == Some(self.myself.id)) {
+            if !peer.is_troubled() && peer.current_epoch < self.current_epoch {
+                peer.owe(News::Myself);
+                are_in_step = false;
+            }
+        }
+        are_in_step && self.reaches_majority()
+    }
+
     pub(super) fn resolve_collision(&mut self, other: NodeId, now: Instant) {
         let collides = self.myself.primary.is_none()
             && self.myself.id < other
             && self.member(other).is_some_and(|it| {
                 it.primary.is_none() && it.config_epoch == self.myself.config_epoch
             });
-        if collides && self.is_owner(self.myself.id) && !self.reaches_majority() {
+        if collides && self.is_owner(self.myself.id) && !self.may_take_epoch() {
             self.collision = Some(other);
         } else if collides && self.take_fresh_epoch(now) {
             let epoch = self.myself.config_epoch;

@@ -84,7 +84,8 @@ impl Cluster {
     }
 
     /// The epoch for a takeover. It skips one, which the primary may have taken just before it fell
-    /// silent, so that the primary cannot come back as its successor's equal.
+    /// silent, so that the primary cannot come back as its successor's equal. See
+    /// [`Self::may_take_epoch`].
     pub(super) fn successor_epoch(&self) -> Option<Epoch> {
         self.current_epoch.next()?.next()
     }

@@ -209,49 +209,60 @@ impl Cluster {
 
     pub(super) fn hear_offer(&mut self, link: LinkId, sender: NodeId, offer: Offer, now: Instant) {
         self.observe_epoch(offer.epoch);
-        let is_awaited = |it: &Awaited| {
-            (it.id, it.source, &it.slots, it.is_taken) == (offer.id, sender, &offer.slots, false)
-        };
-        if let Some(index) = self.awaited.iter().position(is_awaited) {
-            // A fresh epoch could undo a failover of this node, or be lost in one that is under way.
-            // And if this node has stalled, either side may have been replaced without its knowing.
-            if now.duration_since(self.awaited[index].since) <= self.settings.node_timeout / 2
-                && self.check_move(sender, self.myself.id, &offer.slots).is_ok()
-                && self.reaches_majority()
-                && !self.wants_pause()
-            {
-                self.awaited[index].is_taken = true;
-                self.take_slots(&offer.slots, now);
-                self.send_due_pings(now);
-            } else {
-                self.awaited.remove(index);
-            }
-        }
         self.unanswered.insert(sender, (link, offer));
-        self.answer_offers();
+        self.answer_offers(now);
     }
 
     /// The source drops its keys on hearing that slots are gone. So it is not told while a replica
     /// could still replace this node without knowing of them.
-    pub(super) fn answer_offers(&mut self) {
-        let is_behind =
-            |peer: &Peer| !peer.has_failed() && peer.claim_epoch < self.myself.config_epoch;
-        if self.unanswered.is_empty()
-            || self.myself.primary.is_none() && self.replica_peers(self.myself.id).any(is_behind)
-        {
-            return;
-        }
+    pub(super) fn answer_offers(&mut self, now: Instant) {
         for (source, (link, offer)) in std::mem::take(&mut self.unanswered) {
-            // They may have moved on since, so any owner that is later than the offer counts.
-            let runs = offer.slots.ranges().iter().flat_map(|&range| self.slots().within(range));
-            let is_later = |&(_, owner): &(_, NodeId)| {
-                owner != source
-                    && self.member(owner).is_some_and(|it| it.config_epoch > offer.epoch)
-            };
-            let (gone, owners): (Vec<_>, _) = runs.filter(is_later).unzip();
-            self.send_updates(link, &owners);
-            self.send(link, Body::Verdict { id: offer.id, gone: gone.into_iter().collect() });
+            if self.decide(source, &offer, now) && self.is_claim_known_to_replicas() {
+                self.send_verdict(link, source, &offer);
+            } else {
+                self.unanswered.insert(source, (link, offer));
+            }
         }
+    }
+
+    /// Takes or refuses an offer that is awaited, and tells whether it is decided.
+    fn decide(&mut self, source: NodeId, offer: &Offer, now: Instant) -> bool {
+        let is_awaited = |it: &Awaited| {
+            (it.id, it.source, &it.slots, it.is_taken) == (offer.id, source, &offer.slots, false)
+        };
+        let Some(index) = self.awaited.iter().position(is_awaited) else { return true };
+        // A fresh epoch could undo a failover of this node, or be lost in one that is under way.
+        // And if this node has stalled, either side may have been replaced without its knowing.
+        if now.duration_since(self.awaited[index].since) > self.settings.node_timeout / 2
+            || self.check_move(source, self.myself.id, &offer.slots).is_err()
+            || !self.reaches_majority()
+            || self.wants_pause()
+        {
+            self.awaited.remove(index);
+            return true;
+        }
+        if self.may_take_epoch() {
+            self.awaited[index].is_taken = true;
+            self.take_slots(&offer.slots, now);
+        }
+        self.send_due_pings(now);
+        self.awaited[index].is_taken
+    }
+
+    fn is_claim_known_to_replicas(&self) -> bool {
+        let knows = |peer: &Peer| peer.has_failed() || peer.claim_epoch >= self.myself.config_epoch;
+        self.myself.primary.is_some() || self.replica_peers(self.myself.id).all(knows)
+    }
+
+    fn send_verdict(&mut self, link: LinkId, source: NodeId, offer: &Offer) {
+        // They may have moved on since, so any owner that is later than the offer counts.
+        let runs = offer.slots.ranges().iter().flat_map(|&range| self.slots().within(range));
+        let is_later = |&(_, owner): &(_, NodeId)| {
+            owner != source && self.member(owner).is_some_and(|it| it.config_epoch > offer.epoch)
+        };
+        let (gone, owners): (Vec<_>, _) = runs.filter(is_later).unzip();
+        self.send_updates(link, &owners);
+        self.send(link, Body::Verdict { id: offer.id, gone: gone.into_iter().collect() });
     }
 
     pub(super) fn hear_verdict(&mut self, judge: NodeId, id: MoveId, gone: &SlotSet, now: Instant) {
@@ -283,6 +294,9 @@ impl Cluster {
     /// Goes on with what is left of the offer. If the target `may_have_claimed` it unheard, a higher
     /// epoch makes sure that this does not count when it comes back.
     fn keep_offered_slots(&mut self, may_have_claimed: bool) {
+        if self.offer.is_some() && may_have_claimed && !self.may_take_epoch() {
+            return;
+        }
         let Some(Offer { id, slots, .. }) = self.offer.take() else { return };
         info!("The offer of slot move {id} was not taken");
         self.set_copies(self.copies.difference(&slots));

@@ -126,6 +126,7 @@ impl Cluster {
             return;
         }
         (peer.stamp, peer.claim_epoch) = (Some(said.stamp), said.claim.epoch);
+        peer.current_epoch = said.current_epoch;
         let comeback = std::mem::replace(&mut peer.standing, said.standing).comeback;
         if peer.member.names != said.names {
             peer.member.names = said.names;
@@ -143,7 +144,7 @@ impl Cluster {
             self.weigh_claim(&said.claim, said.shard, Source::Replica, now);
             self.note_replica(sender, said.claim.owner, said.shard, said.config_epoch, now);
             if said.claim.owner == self.myself.id {
-                self.answer_offers();
+                self.answer_offers(now);
             }
         }
         self.hear_bans(&said.bans, now);

@@ -28,6 +28,8 @@ pub(super) struct Peer {
     pub standing: Standing,
     /// The epoch of the claim in that heartbeat. A replica's is that of its primary, as it knows it.
     pub claim_epoch: Epoch,
+    /// The highest epoch that it had seen then.
+    pub current_epoch: Epoch,
     /// The offer that it had open then.
     pub offer: Option<Box<Offer>>,
     pub last_message: Option<Instant>,
@@ -58,6 +60,7 @@ impl Peer {
             stamp: None,
             standing: Standing::default(),
             claim_epoch: Epoch::ZERO,
+            current_epoch: Epoch::ZERO,
             offer: None,
             last_message: None,
             last_pong: None,

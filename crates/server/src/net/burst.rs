@@ -14,14 +14,19 @@ use crate::clients::Handle;
 use crate::clock::Tick;
 use crate::server::{Server, Shared};
 
-/// A longer reply is not worth the copy.
+/// A longer reply gives its reader enough to do.
 const MAX_REPLY: usize = 32 * 1024;
+/// A longer reply is queued with its buffer.
+const MAX_COPIED: usize = 4096;
 const MAX_CLIENTS: usize = 32;
+/// What stays in the processor's cache until it is sent.
+const MAX_BYTES: usize = 128 * 1024;
 
 #[derive(Default)]
 pub(crate) struct Burst {
     /// With their ids, since a handle may pass to another client meanwhile.
     clients: Vec<(Handle, u64)>,
+    bytes: usize,
     began: Option<Tick>,
     sender: Option<Waker>,
 }
@@ -43,19 +48,30 @@ impl Server {
     #[inline]
     pub(super) fn add_to_burst(&mut self, handle: Handle) -> bool {
         let (client, burst) = (&mut self.clients[handle], &mut self.burst);
-        if !(1..=MAX_REPLY).contains(&self.reply.bytes().len())
+        let replies = self.reply.buffer();
+        let len = replies.len();
+        if !(1..=MAX_REPLY).contains(&len)
             || !(client.output.is_empty() && client.phase == Phase::Open && client.is_ordinary())
             || client.output.is_held()
         {
             return false;
         }
-        client.output.take_from(self.reply.buffer(), 0);
+        if len > MAX_COPIED {
+            replies.shrink_to(2 * len);
+            let next = Vec::with_capacity(len + len / 8);
+            client.output.push_buffer(std::mem::replace(replies, next));
+        } else {
+            client.output.take_from(replies, 0);
+        }
+        burst.bytes += len;
         burst.clients.push((handle, client.id));
         let began = *burst.began.get_or_insert_with(|| {
             burst.sender.iter().for_each(Waker::wake_by_ref);
             self.clock.now()
         });
-        if burst.clients.len() == MAX_CLIENTS || self.clock.is_slice_over(began, self.clock.tick())
+        if burst.clients.len() == MAX_CLIENTS
+            || burst.bytes >= MAX_BYTES
+            || self.clock.is_slice_over(began, self.clock.tick())
         {
             self.send_burst();
         }
@@ -64,7 +80,7 @@ impl Server {
 
     /// Writes the replies that wait. What a socket does not take is left to its connection's task.
     pub fn send_burst(&mut self) {
-        self.burst.began = None;
+        (self.burst.began, self.burst.bytes) = (None, 0);
         let mut clients = std::mem::take(&mut self.burst.clients);
         for (handle, id) in clients.drain(..) {
             let Some(client) = self.clients.get_mut(handle).filter(|it| it.id == id) else {

@@ -89,19 +89,23 @@ impl Output {
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
-        self.len += bytes.len();
         match self.chunks.back_mut() {
             _ if bytes.is_empty() => {}
             Some(last) if last.len() + bytes.len() <= CHUNK => {
+                self.len += bytes.len();
                 self.allocated -= last.capacity();
                 last.extend_from_slice(bytes);
                 self.allocated += last.capacity();
             }
-            _ => {
-                self.allocated += bytes.len();
-                self.chunks.push_back(bytes.to_vec());
-            }
+            _ => self.push_buffer(bytes.to_vec()),
         }
+    }
+
+    /// Queues bytes without copying them.
+    pub fn push_buffer(&mut self, buffer: Vec<u8>) {
+        self.len += buffer.len();
+        self.allocated += buffer.capacity();
+        self.chunks.push_back(buffer);
     }
 
     /// Queues `buffer` except for its first `sent` bytes, and leaves it empty and small. If `sent`
@@ -109,11 +113,10 @@ impl Output {
     #[inline]
     pub fn take_from(&mut self, buffer: &mut Vec<u8>, sent: usize) {
         if buffer.len() - sent > MAX_COPIED {
-            self.len += buffer.len() - sent;
-            self.sent += sent;
             buffer.shrink_to_fit();
-            self.allocated += buffer.capacity();
-            self.chunks.push_back(std::mem::take(buffer));
+            self.push_buffer(std::mem::take(buffer));
+            self.len -= sent;
+            self.sent += sent;
         } else if buffer.len() > sent {
             self.push(&buffer[sent..]);
         }

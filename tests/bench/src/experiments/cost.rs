@@ -1,7 +1,7 @@
 //! The CPU time of one operation, as the data grows and with an I/O thread.
 
 use super::Better::Lower;
-use super::{Column, Experiment, Trial};
+use super::{Column, Experiment, Timed, Trial};
 use crate::Result;
 
 /// With the workload's items, and then with ten times as many.
@@ -42,11 +42,8 @@ struct Cost {
 }
 
 fn nanoseconds(trial: &Trial<'_>) -> Result<Cost> {
-    let (subject, mut generator) = (trial.subject, trial.warm_up()?);
-    let (main, all) = (subject.main_thread_time()?, subject.cpu_time()?);
-    let tally = generator.at_random(trial.workload.steps, trial.items, trial.duration)?;
+    let Timed { tally, cpu, main_thread_cpu } = trial.time()?;
     let [main_thread, all_threads] =
-        [subject.main_thread_time()? - main, subject.cpu_time()? - all]
-            .map(|time| time.as_nanos() as f64 / tally.replies as f64);
+        [main_thread_cpu, cpu].map(|time| time.as_nanos() as f64 / tally.replies as f64);
     Ok(Cost { main_thread, all_threads })
 }

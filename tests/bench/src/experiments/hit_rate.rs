@@ -30,7 +30,7 @@ const KEYS_PER_READ: usize = 100;
 const PACE: Duration = Duration::from_millis(2);
 
 fn measure(trial: &Trial<'_>) -> Result<Vec<f64>> {
-    let &Trial { subject, workload, items, duration } = trial;
+    let &Trial { subject, workload, items, duration, .. } = trial;
     let mut client = Connection::over(subject.connect()?);
     Generator::connect(subject, 1, 16)?.for_each_item(workload.fill, items / 10)?;
     let limit = client.info_number("used_memory");

@@ -21,11 +21,12 @@ pub use memory::{MEMORY, SHRINKING};
 pub use proxy::PROXY;
 pub use slot_move::SLOT_MOVE;
 pub use snapshot::SNAPSHOT;
-pub use stalls::{GROWTH, HALVING, UNLINKING};
+pub use stalls::{GROWTH, HALVING, IDLE, UNLINKING};
 pub use throughput::{THROUGHPUT, WITH_REPLICA, WITH_SUBSCRIBERS};
 
 use crate::Result;
-use crate::load::{Generator, Step};
+use crate::floor::Turns;
+use crate::load::{Generator, Step, Tally};
 use crate::subject::Subject;
 use crate::workloads::Workload;
 
@@ -60,6 +61,14 @@ pub struct Trial<'a> {
     pub workload: &'a Workload,
     pub items: u64,
     pub duration: Duration,
+    pub turns: &'a Turns<'a>,
+}
+
+/// What a timed run has done, and the server's CPU time meanwhile.
+struct Timed {
+    tally: Tally,
+    cpu: Duration,
+    main_thread_cpu: Duration,
 }
 
 impl Trial<'_> {
@@ -79,10 +88,31 @@ impl Trial<'_> {
     /// Stores the items, and runs the workload until the caches are warm and the rehashing that the
     /// filling began has come to an end.
     fn warm_up(&self) -> Result<Generator> {
-        let &Self { subject, workload, items, duration } = self;
+        let &Self { subject, workload, items, duration, .. } = self;
         self.for_each_item(workload.fill)?;
         let mut generator = Generator::connect(subject, workload.connections, workload.pipeline)?;
         generator.at_random(workload.steps, items, duration / 3)?;
         Ok(generator)
+    }
+
+    /// Warms up, and runs the workload in turns with the other servers. What the server does between
+    /// its turns counts as its CPU time too.
+    fn time(&self) -> Result<Timed> {
+        const TURN: Duration = Duration::from_millis(200);
+        let (subject, mut generator) = (self.subject, self.warm_up()?);
+        let turns = self.duration.div_duration_f64(TURN).ceil() as u32;
+        let mut turn =
+            || generator.at_random(self.workload.steps, self.items, self.duration / turns);
+        self.turns.pass();
+        let (cpu, main_thread_cpu) = (subject.cpu_time()?, subject.main_thread_time()?);
+        let mut tally = turn()?;
+        for _ in 1..turns {
+            self.turns.pass();
+            tally.add(turn()?)?;
+        }
+        let cpu = subject.cpu_time()? - cpu;
+        let main_thread_cpu = subject.main_thread_time()? - main_thread_cpu;
+        self.turns.pass();
+        Ok(Timed { tally, cpu, main_thread_cpu })
     }
 }

@@ -7,20 +7,32 @@ use redoubt_harness::{Connection, Frame, PATIENCE};
 use super::Better::Lower;
 use super::{Column, Experiment, Trial};
 use crate::Result;
-use crate::load::Generator;
+use crate::load::{Generator, Tally};
 
-/// One connection stores the items in pipelines of 16.
+/// One connection stores the items in pipelines of 128.
 pub const GROWTH: Experiment = Experiment {
     group: "stalls",
     heading: "Stalls",
     headline: 0,
     columns: &[Column("longest wait ms", 2, Lower), Column("done after s", 2, Lower)],
     measure: |trial| {
-        let mut generator = Generator::connect(trial.subject, 1, 16)?;
-        let tally = generator.for_each_item(trial.workload.fill, trial.items)?;
-        Ok(vec![tally.nanoseconds.max() as f64 / 1e6, tally.elapsed.as_secs_f64()])
+        let mut generator = Generator::connect(trial.subject, 1, 128)?;
+        Ok(waits(&generator.for_each_item(trial.workload.fill, trial.items)?))
     },
 };
+
+/// One client pings a server that has nothing else to do. Its waits are the machine's own.
+pub const IDLE: Experiment = Experiment {
+    measure: |trial| {
+        let mut generator = Generator::connect(trial.subject, 1, 1)?;
+        Ok(waits(&generator.at_random(&[trial.workload.fill], 1, trial.duration)?))
+    },
+    ..GROWTH
+};
+
+fn waits(tally: &Tally) -> Vec<f64> {
+    vec![tally.nanoseconds.max() as f64 / 1e6, tally.elapsed.as_secs_f64()]
+}
 
 /// The items are in the key `set`, which is unlinked.
 pub const UNLINKING: Experiment =

@@ -5,7 +5,7 @@ use std::net::Shutdown;
 use std::thread;
 
 use super::Better::{Higher, Lower, Neither};
-use super::{Column, Experiment, Trial};
+use super::{Column, Experiment, Timed, Trial};
 use crate::Result;
 use crate::cluster::wait_for_text;
 
@@ -72,12 +72,8 @@ pub const WITH_SUBSCRIBERS: Experiment = Experiment {
 };
 
 pub(super) fn measure(trial: &Trial<'_>) -> Result<Vec<f64>> {
-    let &Trial { subject, workload, items, duration } = trial;
-    let mut generator = trial.warm_up()?;
-    let cpu_before = subject.cpu_time()?;
-    let tally = generator.at_random(workload.steps, items, duration)?;
-    let cpu = (subject.cpu_time()? - cpu_before).as_secs_f64();
-
+    let Timed { tally, cpu, .. } = trial.time()?;
+    let cpu = cpu.as_secs_f64();
     let (operations, elapsed) = (tally.replies as f64, tally.elapsed.as_secs_f64());
     let mut figures = vec![operations / elapsed, operations / cpu, 100.0 * cpu / elapsed];
     let milliseconds = |quantile| tally.nanoseconds.value_at_quantile(quantile) as f64 / 1e6;

@@ -38,6 +38,15 @@ pub struct Tally {
     pub nanoseconds: Histogram<u64>,
 }
 
+impl Tally {
+    /// Counts another run in.
+    pub fn add(&mut self, other: Self) -> Result {
+        self.replies += other.replies;
+        self.elapsed += other.elapsed;
+        Ok(self.nanoseconds.add(other.nanoseconds)?)
+    }
+}
+
 /// Connections to one server. No request is in flight between runs.
 pub struct Generator {
     poll: OwnedFd,

@@ -1,7 +1,7 @@
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpStream};
 
-use redoubt_harness::{Connection, Frame, Launch, Server};
+use redoubt_harness::{Connection, Frame, Launch, Server, Signal};
 
 #[test]
 fn inline_commands_and_arrays_mix_in_one_pipeline() {
@@ -116,6 +116,23 @@ fn unix_sockets_and_ipv6_are_served() {
         ),
         Err(_) => {
             assert!(server.log().contains("Could not create server TCP listening socket ::1"))
+        }
+    }
+}
+
+#[test]
+fn replies_that_leave_together_reach_their_own_clients_whole() {
+    let server = Server::start(&[]);
+    let mut clients: Vec<_> =
+        (0..80).map(|n| (n.to_string().repeat(n * n / 3), server.connect())).collect();
+    // While the server is stopped, requests gather, and one of their senders leaves.
+    for round in 0..3 {
+        server.signal(Signal::STOP);
+        clients.iter_mut().for_each(|(word, client)| client.send_args(&["ECHO", word]));
+        clients.swap_remove(round);
+        server.signal(Signal::CONT);
+        for (word, client) in &mut clients {
+            assert!(client.receive().as_str() == Some(word));
         }
     }
 }

@@ -10,7 +10,7 @@ use redoubt_cluster_bus::{MoveId, SlotSet};
 use redoubt_simulator::{Conditions, Millis, Node, Verdict, check_seeds};
 
 use crate::chaos::{heal, inject_fault};
-use crate::deployment::{Deployment, PROMPTLY, TIMEOUT, slots};
+use crate::deployment::{Deployment, PROMPTLY, TIMEOUT, slot, slots};
 
 const STEP: Millis = 4;
 
@@ -257,6 +257,22 @@ fn slots_that_the_target_has_passed_on_are_gone_for_the_source() -> Verdict {
     assert_eq!(scene.owner(0), Some(2));
     assert_eq!(scene.blocks[0].copies.keys().collect::<Vec<_>>(), [&2]);
     Ok(())
+}
+
+#[test]
+fn a_target_takes_no_second_epoch_before_its_replica_has_heard_of_the_first() -> Verdict {
+    let mut scene = Scene::new(3, 6, 0)?;
+    scene.hand_over(1, 2).ok_or("no offer was made")?;
+    scene.run_for(PROMPTLY)?;
+    let before = scene.it.cluster(1).myself().config_epoch;
+    scene.it.world.cut(4, 1);
+    scene.hand_over(0, 1).and(scene.hand_over(1, 1)).ok_or("no offers were made")?;
+    scene.it.run_for(PROMPTLY)?;
+    assert!(scene.it.cluster(1).myself().config_epoch > before);
+    let taken = |scene: &Scene| [0, 100].map(|it| scene.it.cluster(1).owns(slot(it)));
+    assert_ne!(taken(&scene), [true; 2]);
+    scene.it.world.mend();
+    scene.it.settle(4 * TIMEOUT)
 }
 
 #[test]
