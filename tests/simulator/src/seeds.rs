@@ -1,6 +1,7 @@
 //! Running a scenario on many seeds.
 
 use std::env;
+use std::ops::Range;
 use std::panic::{RefUnwindSafe, catch_unwind};
 
 use crate::Verdict;
@@ -10,19 +11,24 @@ pub fn first_failure(
     count: u64,
     scenario: impl Fn(u64) -> Verdict + RefUnwindSafe,
 ) -> Option<(u64, String)> {
-    (0..count).find_map(|seed| Some((seed, run(seed, &scenario).err()?)))
+    first_failure_among(0..count, scenario)
 }
 
-/// Panics with the first seed that fails. The variable `SEEDS` replaces `count`, and `SEED` runs one
-/// seed alone.
+fn first_failure_among(
+    mut seeds: Range<u64>,
+    scenario: impl Fn(u64) -> Verdict + RefUnwindSafe,
+) -> Option<(u64, String)> {
+    seeds.find_map(|seed| Some((seed, run(seed, &scenario).err()?)))
+}
+
+/// Panics with the first seed that fails. The variable `SEEDS` replaces `count`, and `SEED` gives the
+/// first seed, which without `SEEDS` is the only one.
 #[track_caller]
 pub fn check_seeds(count: u64, scenario: impl Fn(u64) -> Verdict + RefUnwindSafe) {
     let variable = |name| env::var(name).ok().map(|text| text.parse::<u64>().expect("a number"));
-    let failure = match variable("SEED") {
-        Some(seed) => run(seed, &scenario).err().map(|fault| (seed, fault)),
-        None => first_failure(variable("SEEDS").unwrap_or(count), scenario),
-    };
-    if let Some((seed, fault)) = failure {
+    let (first, count) = variable("SEED").map_or((0, count), |first| (first, 1));
+    let seeds = first..first + variable("SEEDS").unwrap_or(count);
+    if let Some((seed, fault)) = first_failure_among(seeds, scenario) {
         panic!("{fault}\nRun it again with SEED={seed}");
     }
 }
