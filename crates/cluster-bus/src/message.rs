@@ -146,6 +146,8 @@ pub struct Standing {
     pub no_failover: bool,
     /// As a replica: it may move to another primary.
     pub may_migrate: bool,
+    /// As a replica: it has asked for votes, and may still win.
+    pub is_candidate: bool,
     /// As a primary: how far it is with coming back from a restart.
     pub comeback: Comeback,
 }

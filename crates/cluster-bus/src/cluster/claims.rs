@@ -17,7 +17,7 @@ use std::time::Instant;
 use tracing::{debug, warn};
 
 use super::Cluster;
-use super::peer::News;
+use super::peer::{News, Peer};
 use crate::{Body, Claim, Epoch, LinkId, Member, NodeId, ShardId, SlotRange, SlotSet, Update};
 
 /// The most claims in one correction. The next heartbeat brings the rest.
@@ -173,16 +173,17 @@ impl Cluster {
         }
     }
 
-    /// Whether this primary may take a fresh epoch unasked. If it is cut off, that could undo a
-    /// failover that it has yet to hear of. And should it fall silent, its successor must come out
-    /// above it, so its replicas must have seen the epoch before. Those that have not are told.
+    /// Whether this primary may take a fresh epoch unasked. Its successor must come out above it, or
+    /// the failover would be undone. So it must not be cut off, and each of its replicas must have
+    /// seen the epoch before and be in no election. Those that have not seen it are told.
     pub(super) fn may_take_epoch(&mut self) -> bool {
         let mut are_in_step = true;
-        for peer in self.peers.values_mut().filter(|it| it.member.primary == Some(self.myself.id)) {
-            if !peer.is_troubled() && peer.current_epoch < self.current_epoch {
+        let is_replica = |it: &&mut Peer| it.member.primary == Some(self.myself.id);
+        for peer in self.peers.values_mut().filter(is_replica).filter(|it| !it.is_troubled()) {
+            if peer.current_epoch < self.current_epoch {
                 peer.owe(News::Myself);
-                are_in_step = false;
             }
+            are_in_step &= peer.current_epoch >= self.current_epoch && !peer.standing.is_candidate;
         }
         are_in_step && self.reaches_majority()
     }

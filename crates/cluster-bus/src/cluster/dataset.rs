@@ -93,6 +93,7 @@ impl Cluster {
             is_fresh: self.settings.max_data_age.is_none_or(is_within),
             no_failover: self.settings.no_failover,
             may_migrate: self.settings.allow_migration,
+            is_candidate: self.is_candidate(),
             comeback,
         }
     }

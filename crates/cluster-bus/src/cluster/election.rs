@@ -72,6 +72,10 @@ impl Cluster {
         if due <= now { self.stand(bid, is_manual, rank, now) } else { self.tick_at(due) }
     }
 
+    pub(super) fn is_candidate(&self) -> bool {
+        self.election.as_ref().is_some_and(|election| election.ballot.is_some())
+    }
+
     /// How many other replicas stand before this one.
     fn rank(&self, primary: NodeId, yields: bool, now: Instant) -> u32 {
         let own = (self.standing(now).offset, Reverse(self.myself.id));

@@ -260,9 +260,14 @@ impl Cluster {
         let is_later = |&(_, owner): &(_, NodeId)| {
             owner != source && self.member(owner).is_some_and(|it| it.config_epoch > offer.epoch)
         };
-        let (gone, owners): (Vec<_>, _) = runs.filter(is_later).unzip();
+        let runs: Vec<_> = runs.filter(is_later).collect();
+        let owners = runs.iter().map(|&(_, owner)| owner).collect();
+        // What a successor of the source has inherited has not left its shard.
+        let shard_of = |node| self.member(node).map(|member| member.shard);
+        let gone = runs.iter().filter(|(_, owner)| shard_of(*owner) != shard_of(source));
+        let gone = gone.map(|&(run, _)| run).collect();
         self.send_updates(link, &owners);
-        self.send(link, Body::Verdict { id: offer.id, gone: gone.into_iter().collect() });
+        self.send(link, Body::Verdict { id: offer.id, gone });
     }
 
     pub(super) fn hear_verdict(&mut self, judge: NodeId, id: MoveId, gone: &SlotSet, now: Instant) {

@@ -108,6 +108,7 @@ fn decode_standing(standing: proto::Standing) -> Standing {
         is_fresh: standing.is_fresh,
         no_failover: standing.no_failover,
         may_migrate: standing.may_migrate,
+        is_candidate: standing.is_candidate,
         comeback: match (standing.is_yielding, standing.is_undecided) {
             (true, _) => Comeback::Yielding,
             (_, true) => Comeback::Undecided,

@@ -83,6 +83,7 @@ fn encode_standing(standing: Standing) -> proto::Standing {
         is_fresh: standing.is_fresh,
         no_failover: standing.no_failover,
         may_migrate: standing.may_migrate,
+        is_candidate: standing.is_candidate,
         is_undecided: standing.comeback == Comeback::Undecided,
         is_yielding: standing.comeback == Comeback::Yielding,
     }

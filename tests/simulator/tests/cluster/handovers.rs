@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use rand::RngExt;
-use redoubt_cluster_bus::{MoveId, SlotSet};
+use redoubt_cluster_bus::{FailoverMode, MoveId, SlotSet};
 use redoubt_simulator::{Conditions, Millis, Node, Verdict, check_seeds};
 
 use crate::chaos::{heal, inject_fault};
@@ -272,6 +272,22 @@ fn a_target_takes_no_second_epoch_before_its_replica_has_heard_of_the_first() ->
     let taken = |scene: &Scene| [0, 100].map(|it| scene.it.cluster(1).owns(slot(it)));
     assert_ne!(taken(&scene), [true; 2]);
     scene.it.world.mend();
+    scene.it.settle(4 * TIMEOUT)
+}
+
+#[test]
+fn a_target_whose_replica_is_in_an_election_takes_no_epoch_above_it() -> Verdict {
+    let mut scene = Scene::new(3, 6, 0)?;
+    // Only the target hears the request, so the election stays open.
+    [0, 2].into_iter().for_each(|voter| scene.it.world.cut(4, voter));
+    scene.it.order(4, |cluster, now| cluster.fail_over(FailoverMode::Force, now)).unwrap();
+    scene.it.run_for(PROMPTLY / 3)?;
+    let before = scene.it.cluster(1).myself().config_epoch;
+    scene.hand_over(0, 1).ok_or("no offer was made")?;
+    scene.it.run_for(PROMPTLY)?;
+    assert_eq!(scene.it.cluster(1).myself().config_epoch, before);
+    scene.it.world.mend();
+    scene.run_for(8 * TIMEOUT)?;
     scene.it.settle(4 * TIMEOUT)
 }
 
