@@ -77,7 +77,7 @@ async fn serve(Loaded { mut config, file, sentinel }: Loaded) -> Result<(), Star
         Some(_) => info!("Configuration loaded"),
         None => info!("No config file given. To use one: redis-server /path/to/redis.conf"),
     }
-    config.maxclients = process::make_room_for_clients(config.maxclients, 0)?;
+    config.maxclients = process::make_room_for_clients(&config, 0)?;
     process::advise_at_start(&config, sentinel.is_none());
     let signals = Signals::catch()?;
 

@@ -235,14 +235,14 @@ impl Command {
         self.member_position.is_some()
     }
 
-    /// Where the keys at fixed places start and end in a request of `words` words, and their step:
-    /// a quick answer that is enough for a hint. For a script it is where its first key would be.
+    /// Where the keys at fixed places start and end in a request, and their step: a quick answer
+    /// that is enough for a hint. For a script it is the first key.
     #[inline]
-    pub fn fixed_key_positions(&self, words: usize) -> (usize, usize, usize) {
-        if self.group == Group::Scripting {
-            return (3, words.min(4), 1);
+    pub fn fixed_key_positions(&self, args: &[&[u8]]) -> (usize, usize, usize) {
+        if self.group == Group::Scripting && matches!(args, [_, _, [b'1'..=b'9', ..], _, ..]) {
+            return (3, 4, 1);
         }
-        let (first, last, step) = self.key_range;
+        let ((first, last, step), words) = (self.key_range, args.len());
         let end = if last < 0 {
             words.saturating_add_signed(last + 1)
         } else {

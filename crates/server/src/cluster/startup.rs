@@ -89,7 +89,7 @@ impl Server {
             return;
         };
         node.reserved_nodes = (node.view.known_nodes() + 1).next_multiple_of(RESERVE_STEP);
-        match process::make_room_for_clients(self.config.maxclients, node.reserved_files()) {
+        match process::make_room_for_clients(&self.config, node.reserved_files()) {
             Ok(allowed) => self.config.maxclients = allowed,
             Err(error) => warn!("{error}"),
         }

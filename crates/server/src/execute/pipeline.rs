@@ -202,9 +202,10 @@ impl Server {
         for request in batch {
             let Some(command) = request.command else { continue };
             has_members |= command.names_member();
-            let (mut at, end, step) = command.fixed_key_positions(request.args.len());
+            let args = &args[request.args.clone()];
+            let (mut at, end, step) = command.fixed_key_positions(args);
             while at < end && probes.len() < MAX_PROBES {
-                probes.push(self.keyspace.prefetch_bucket(db, args[request.args.start + at]));
+                probes.push(self.keyspace.prefetch_bucket(db, args[at]));
                 at += step;
             }
         }

@@ -103,7 +103,7 @@ fn apply(server: &mut Server, old: &Config) -> Result<(), SetError> {
     }
     if new.maxclients > old.maxclients {
         let bus_files = server.cluster.as_ref().map_or(0, |node| node.reserved_files());
-        let allowed = process::make_room_for_clients(new.maxclients, bus_files).unwrap_or(0);
+        let allowed = process::make_room_for_clients(new, bus_files).unwrap_or(0);
         if allowed < new.maxclients {
             let cause = format!(
                 "The operating system is not able to handle the specified number of clients, try with {allowed}"

@@ -4,16 +4,19 @@ use std::path::Path;
 use std::time::Duration;
 use std::{fs, io};
 
+use redoubt_config::Config;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tracing::warn;
 
 /// Descriptors kept for listeners, files and the runtime.
 const RESERVED_FILES: u64 = 32;
+const FILES_PER_IO_THREAD: u64 = 4;
 
-/// Raises the limit on open files for `wanted` clients and `bus_files` more, and returns how many
+/// Raises the limit on open files for `maxclients` and `bus_files` more, and returns how many
 /// clients it allows.
-pub(crate) fn make_room_for_clients(wanted: usize, bus_files: usize) -> io::Result<usize> {
-    let reserved = RESERVED_FILES + bus_files as u64;
+pub(crate) fn make_room_for_clients(config: &Config, bus_files: usize) -> io::Result<usize> {
+    let (wanted, io_threads) = (config.maxclients, config.io_threads as u64 - 1);
+    let reserved = RESERVED_FILES + io_threads * FILES_PER_IO_THREAD + bus_files as u64;
     let needed = wanted as u64 + reserved;
     let limit = getrlimit(Resource::Nofile);
     let (mut current, maximum) =
