@@ -99,7 +99,7 @@ pub struct Heartbeat {
     pub names: Names,
     /// The sender's claim or, if it is a replica, that of its primary as far as it knows.
     pub claim: Claim,
-    /// The sender's offer that has yet to be settled. Its slots are in no claim.
+    /// The open offer of the sender or, if it is a replica, of its primary. Its slots are in no claim.
     pub offer: Option<Offer>,
     /// How the sender's data stands.
     pub standing: Standing,

@@ -175,17 +175,13 @@ impl Cluster {
 
     /// Whether this primary may take a fresh epoch unasked. Its successor must come out above it, or
     /// the failover would be undone. So it must not be cut off, and each of its replicas must have
-    /// seen the epoch before and be in no election. Those that have not seen it are told.
+    /// seen the epoch before and be in no election.
     pub(super) fn may_take_epoch(&mut self) -> bool {
-        let mut are_in_step = true;
-        let is_replica = |it: &&mut Peer| it.member.primary == Some(self.myself.id);
-        for peer in self.peers.values_mut().filter(is_replica).filter(|it| !it.is_troubled()) {
-            if peer.current_epoch < self.current_epoch {
-                peer.owe(News::Myself);
-            }
-            are_in_step &= peer.current_epoch >= self.current_epoch && !peer.standing.is_candidate;
-        }
-        are_in_step && self.reaches_majority()
+        let epoch = self.current_epoch;
+        let is_standing = |peer: &Peer| peer.standing.is_candidate && !peer.is_troubled();
+        self.are_replicas_told(|peer| peer.current_epoch < epoch)
+            && !self.replica_peers(self.myself.id).any(is_standing)
+            && self.reaches_majority()
     }
 
     pub(super) fn resolve_collision(&mut self, other: NodeId, now: Instant) {

@@ -13,8 +13,8 @@
 //! writes. So if the target stays away and has no successor, the slots are as unavailable as they
 //! would be had it failed a moment later.
 //!
-//! If the source is replaced, its successor takes the offered slots, unless it or its voters know that
-//! they have gone. They are in no claim, so heartbeats state the offer for a replica that joins late.
+//! If the source is replaced, its successor goes on with the offer. So heartbeats state the offer, and
+//! it leaves only once those of the source's replicas have stated it back.
 //!
 //! Both sides keep keys for a while in slots that they do not own. Those slots are marked as holding
 //! copies, on disk and at the replicas, so that whoever goes on as the primary drops those keys.
@@ -134,6 +134,7 @@ impl Cluster {
         self.offer = Some(Offer { id, target, epoch: self.current_epoch, slots });
         self.mark_unsaved();
         self.repeat_offer();
+        self.send_due_pings(now);
     }
 
     /// The offer that has yet to be settled. Its slots must not be served.
@@ -146,14 +147,17 @@ impl Cluster {
             && peer.offer.as_deref() != offer.as_ref()
         {
             peer.offer = offer.map(Box::new);
-            if self.myself.primary == Some(sender) {
+            if peer.member.primary == Some(self.myself.id) {
+                self.repeat_offer();
+            } else if self.myself.primary == Some(sender) {
                 self.mark_unsaved();
             }
         }
     }
 
-    pub(super) fn primary_offer(&self) -> Option<&Offer> {
-        self.primary_peer()?.offer.as_deref()
+    /// The open offer of this node or, if it is a replica, of its primary.
+    pub(super) fn shard_offer(&self) -> Option<&Offer> {
+        self.primary_peer().map_or(self.offer.as_ref(), |primary| primary.offer.as_deref())
     }
 
     /// The slots that this replica would take over: those that are mapped to its primary, and those
@@ -161,7 +165,7 @@ impl Cluster {
     pub(super) fn inheritance(&self) -> Claim {
         let (owner, epoch) = (self.shard_primary().id, self.shard_primary().config_epoch);
         let mut slots = self.slots().slots_of(owner);
-        if let Some(offer) = self.primary_offer() {
+        if let Some(offer) = self.shard_offer() {
             let offered =
                 Claim { owner, epoch: epoch.min(offer.epoch), slots: offer.slots.clone() };
             slots = slots.union(&self.slots_won(&offered, |it| it.config_epoch > offered.epoch));
@@ -169,9 +173,25 @@ impl Cluster {
         Claim { owner, epoch, slots }
     }
 
+    /// Takes the slots of this replica's primary, and what is left of its offer.
+    pub(super) fn inherit(&mut self) {
+        let slots = self.inheritance().slots;
+        let offer = self.shard_offer().cloned();
+        self.assign(&slots, Some(self.myself.id));
+        let offer = offer.map(|it| Offer { slots: it.slots.intersection(&slots), ..it });
+        if let Some(offer) = offer.filter(|it| !it.slots.is_empty()) {
+            self.set_copies(self.copies.union(&offer.slots));
+            self.offer = Some(offer);
+        }
+    }
+
     /// Asks for the verdict. A node that is cut off does not, since it may have been replaced.
     pub(super) fn repeat_offer(&mut self) {
         let Some(offer) = self.offer.clone().filter(|_| self.reaches_majority()) else { return };
+        let is_unaware = |peer: &Peer| peer.offer.as_ref().is_none_or(|it| it.id != offer.id);
+        if !self.are_replicas_told(|peer| peer.link.is_open() && is_unaware(peer)) {
+            return;
+        }
         match self.judge_of(&offer) {
             Some(judge) => self.tell(judge, Body::Offer(offer)),
             None => self.keep_offered_slots(true),
@@ -227,13 +247,13 @@ impl Cluster {
 
     /// Takes or refuses an offer that is awaited, and tells whether it is decided.
     fn decide(&mut self, source: NodeId, offer: &Offer, now: Instant) -> bool {
-        let is_awaited = |it: &Awaited| {
-            (it.id, it.source, &it.slots, it.is_taken) == (offer.id, source, &offer.slots, false)
-        };
+        let is_awaited = |it: &Awaited| it.id == offer.id && !it.is_taken;
         let Some(index) = self.awaited.iter().position(is_awaited) else { return true };
         // A fresh epoch could undo a failover of this node, or be lost in one that is under way.
         // And if this node has stalled, either side may have been replaced without its knowing.
-        if now.duration_since(self.awaited[index].since) > self.settings.node_timeout / 2
+        let awaited = &self.awaited[index];
+        if (awaited.source, &awaited.slots) != (source, &offer.slots)
+            || now.duration_since(awaited.since) > self.settings.node_timeout / 2
             || self.check_move(source, self.myself.id, &offer.slots).is_err()
             || !self.reaches_majority()
             || self.wants_pause()

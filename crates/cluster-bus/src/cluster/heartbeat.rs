@@ -167,7 +167,7 @@ impl Cluster {
             address: self.settings.address,
             names: self.settings.names.clone(),
             claim: self.claim_of(self.shard_primary()),
-            offer: self.offer.clone(),
+            offer: self.shard_offer().cloned(),
             standing: self.standing(now),
             bans: if telling == Telling::None { Vec::new() } else { self.bans.to_tell(now) },
             gossip: self.gossip(telling, now),

@@ -298,7 +298,7 @@ impl Cluster {
                 last_vote_epoch: self.last_vote_epoch,
                 unclaimed: self.ownership.unclaimed.clone(),
                 copies: self.copies.clone(),
-                offer: self.offer.as_ref().or(self.primary_offer()).cloned(),
+                offer: self.shard_offer().cloned(),
             },
         };
         Snapshot { revision: self.revision, stored }

@@ -88,6 +88,15 @@ impl Cluster {
         self.peers.values().filter(move |peer| peer.member.primary == Some(primary))
     }
 
+    /// Whether no replica of this node that answers `is_unaware` of something. Any that is gets a
+    /// heartbeat, which it answers with its own.
+    pub(super) fn are_replicas_told(&mut self, is_unaware: impl Fn(&Peer) -> bool) -> bool {
+        let replicas =
+            self.peers.values_mut().filter(|it| it.member.primary == Some(self.myself.id));
+        let unaware = replicas.filter(|peer| !peer.is_troubled() && is_unaware(peer));
+        unaware.map(|peer| peer.owe(News::Myself)).count() == 0
+    }
+
     /// Takes in that `id` says it is a replica.
     pub(super) fn note_replica(
         &mut self,
@@ -180,7 +189,7 @@ impl Cluster {
             return;
         }
         self.take_epoch(epoch);
-        self.assign(&self.inheritance().slots, Some(self.myself.id));
+        self.inherit();
         self.change_role(None, now);
         self.drop_copies();
     }

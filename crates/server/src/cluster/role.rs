@@ -30,6 +30,7 @@ pub(super) struct Role {
 impl Server {
     /// Makes replication follow the node's role, and tells the node how the data stands.
     pub(super) fn follow_cluster_role(&mut self) {
+        self.take_up_open_offer();
         let Some(node) = &self.cluster else { return };
         if node.role.has_started && !self.scripts.is_busy() {
             self.follow_primary_of_shard(Cause::Request);

@@ -235,6 +235,24 @@ fn a_replica_that_joins_the_source_during_an_offer_inherits_its_slots() -> Verdi
 }
 
 #[test]
+fn a_successor_of_the_source_takes_back_nothing_that_the_target_took_unheard() -> Verdict {
+    let mut scene = Scene::new(3, 6, 0)?;
+    for node in [0, 2, 3, 5] {
+        [1, 4].into_iter().for_each(|of_target| scene.it.world.cut(of_target, node));
+    }
+    scene.hand_over(0, 1).ok_or("no offer was made")?;
+    scene.it.run_for(PROMPTLY / 3)?;
+    assert!(scene.it.cluster(1).owns(slot(0)));
+    scene.it.order(3, |cluster, now| cluster.fail_over(FailoverMode::Force, now)).unwrap();
+    scene.it.run_for(PROMPTLY)?;
+    assert!(scene.it.follows(0, 3) && scene.it.cluster(3).open_offer().is_some());
+    scene.it.world.mend();
+    scene.run_for(4 * TIMEOUT)?;
+    assert_eq!(scene.owner(0), Some(1));
+    scene.it.settle(4 * TIMEOUT)
+}
+
+#[test]
 fn a_target_that_has_stalled_takes_no_offer() -> Verdict {
     let mut scene = Scene::new(3, 3, 0)?;
     scene.hand_over(0, 1).ok_or("no offer was made")?;

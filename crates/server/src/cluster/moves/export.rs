@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use bytes::Bytes;
-use redoubt_cluster_bus::{MAX_CHUNK_BYTES, MoveId, Opening, Parcel, Sending};
+use redoubt_cluster_bus::{MAX_CHUNK_BYTES, MoveId, Offer, Opening, Parcel, Sending};
 use redoubt_keyspace::snapshot::Scope;
 use redoubt_persistence::aof::PlainWriter;
 use tokio::sync::{mpsc, oneshot};
@@ -14,6 +14,7 @@ use tokio::time::{Instant, timeout_at};
 use super::effects::Outbox;
 use super::record::{Direction, Record, Stage, Terms};
 use super::{Failure, between_scripts, guarded, when};
+use crate::cluster::Node;
 use crate::server::{Server, Shared};
 use crate::snapshots::{Feed, Purpose};
 
@@ -23,31 +24,20 @@ const QUEUED_CHUNKS: usize = 4;
 const SHORT_ROUND: Duration = Duration::from_millis(5);
 const MAX_ROUNDS: usize = 8;
 
-/// Takes up the offer that this node had made before it restarted, if there is one.
-pub(super) fn resume(server: &mut Server) -> Option<MoveId> {
-    let now = server.clock.unix().as_secs();
-    let view = &server.node().view;
-    let (source, offer) = (view.myself().id, view.open_offer()?.clone());
-    server.hold_slots(offer.id, &offer.slots);
-    let record = Record::new(offer.id, Direction::Export, (source, offer.target), offer.slots, now);
-    server.record_move(Record { stage: Stage::HandingOver, ..record });
-    Some(offer.id)
-}
-
 /// Runs the queued exports in turn, since each needs the one snapshot that there can be.
-pub(super) async fn run_all(shared: Shared, interrupted: Option<MoveId>) {
-    if let Some(id) = interrupted {
-        let stage = await_verdict(&shared, id).await;
-        between_scripts(&shared, |server| server.end_export(id, stage)).await;
-    }
+pub(super) async fn run_all(shared: Shared) {
     let queued = shared.borrow_mut().node().moves.queued.clone();
     loop {
-        let Some(terms) = next_export(&shared.borrow()) else {
+        let Some((terms, is_offered)) = next_export(&shared.borrow()) else {
             queued.notified().await;
             continue;
         };
         let export = Export { shared: &shared, terms, progress: Cell::new(Instant::now()) };
-        let stage = match guarded(&shared, export.run(), |server| export.check(server)).await {
+        let offered = match is_offered {
+            true => Ok(None),
+            false => guarded(&shared, export.run(), |server| export.check(server)).await.map(Some),
+        };
+        let stage = match offered {
             // The connection has to last, since the target drops its copy when that ends.
             Ok(_connection) => await_verdict(&shared, export.terms.id).await,
             Err(failure) => Stage::Failed(failure),
@@ -56,9 +46,11 @@ pub(super) async fn run_all(shared: Shared, interrupted: Option<MoveId>) {
     }
 }
 
-fn next_export(server: &Server) -> Option<Terms> {
+/// The terms of the next export, and whether only its verdict is left to wait for.
+fn next_export(server: &Server) -> Option<(Terms, bool)> {
     let mut records = server.cluster.as_ref()?.moves.unfinished();
-    Some(Terms::of(records.find(|record| record.direction == Direction::Export)?, server))
+    let record = records.find(|record| record.direction == Direction::Export)?;
+    Some((Terms::of(record, server), record.stage == Stage::HandingOver))
 }
 
 async fn await_verdict(shared: &Shared, id: MoveId) -> Stage {
@@ -243,6 +235,21 @@ impl Write for Chunks {
 }
 
 impl Server {
+    /// Holds the slots of an offer that this node had made before it restarted, or has inherited.
+    pub(in crate::cluster) fn take_up_open_offer(&mut self) {
+        let Some(Node { view, moves, .. }) = &self.cluster else { return };
+        let is_new = |offer: &&Offer| moves.holds.iter().all(|hold| hold.id != offer.id);
+        let Some(Offer { id, target, slots, .. }) = view.open_offer().filter(is_new).cloned()
+        else {
+            return;
+        };
+        let (ends, now) = ((view.myself().id, target), self.clock.unix().as_secs());
+        moves.queued.notify_one();
+        self.hold_slots(id, &slots);
+        let record = Record::new(id, Direction::Export, ends, slots, now);
+        self.record_move(Record { stage: Stage::HandingOver, ..record });
+    }
+
     fn end_export(&mut self, id: MoveId, stage: Stage) {
         drop(self.cancel_snapshot(Purpose::SlotMove));
         self.set_outbox(None);

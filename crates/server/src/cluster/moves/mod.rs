@@ -85,8 +85,8 @@ impl Moves {
 /// Starts the tasks. It must be called before any request is served, since a handover that a
 /// restart has interrupted still holds its slots.
 pub(crate) fn start(shared: &Shared) {
-    let interrupted = export::resume(&mut shared.borrow_mut());
-    spawn_local(export::run_all(shared.clone(), interrupted));
+    shared.borrow_mut().take_up_open_offer();
+    spawn_local(export::run_all(shared.clone()));
     spawn_local(import::accept_all(shared.clone()));
 }
 

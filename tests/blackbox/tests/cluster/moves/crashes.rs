@@ -97,6 +97,22 @@ fn a_target_that_is_killed_before_it_hears_the_offer_leaves_the_slots_to_the_sou
 }
 
 #[test]
+fn a_replica_that_takes_over_from_the_source_holds_the_slots_until_the_target_has_answered() {
+    let [source, target, _third] = cluster(&[]);
+    let replica = replica_of(&source, &DEBUG);
+    source.connect().check("SET b 1 => OK\nWAIT 1 0 => 1");
+    target.connect().check(DEAF);
+    start_move(&source, &target);
+    wait_until_saved(&replica, " offer ");
+    drop(source);
+    replica.connect().check("CLUSTER FAILOVER TAKEOVER => OK");
+    wait_for_state(&replica, "handing-over");
+    target.connect().check("DEBUG DROP-CLUSTER-PACKET-FILTER -1 => OK");
+    assert_eq!(owner_among([&replica, &target]), 0);
+    replica.connect().check("INCR b => 2");
+}
+
+#[test]
 fn a_target_that_is_forgotten_leaves_the_slots_to_the_source() {
     let [source, target, _third] = cluster(&["--cluster-require-full-coverage", "no"]);
     let id = id_of(&target);
