@@ -81,6 +81,7 @@ impl Cluster {
             (member.primary, member.shard, member.config_epoch) = (None, shard, claim.epoch);
             self.mark_unsaved();
         }
+        self.close_offer_by(claim);
         let held = self.slots().slots_of(owner);
         let others = self.ownership.unclaimed.difference(&held);
         self.set_unclaimed(others.union(&held.difference(&claim.slots)));
@@ -120,7 +121,7 @@ impl Cluster {
     }
 
     /// The slots of a claim that are not its owner's yet, less those that a rival claims and `keeps`.
-    pub(super) fn slots_won(&self, claim: &Claim, keeps: impl Fn(&Member) -> bool) -> SlotSet {
+    fn slots_won(&self, claim: &Claim, keeps: impl Fn(&Member) -> bool) -> SlotSet {
         let runs = claim.slots.ranges().iter().flat_map(|&range| self.slots().within(range));
         let held = runs.filter(|(_, owner)| *owner == claim.owner).map(|(run, _)| run);
         let kept = self.rivals(claim).filter(|(_, rival)| keeps(rival)).map(|(run, _)| run);

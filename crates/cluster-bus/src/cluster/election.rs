@@ -52,7 +52,7 @@ impl Cluster {
         let may_stand = is_manual || self.standing(now).may_stand(yields);
         let step = MAX_RANK_STEP.min(self.settings.node_timeout / 2);
         let rank = if is_manual { 0 } else { self.rank(id, yields, now) };
-        let bid = self.inheritance();
+        let bid = self.bid();
         let new = Election { since: now, attempts: 0, ballot: None, has_complained: false };
         let election = self.election.get_or_insert(new);
         if !may_stand {
@@ -70,6 +70,13 @@ impl Cluster {
             .take_if(|it| (&it.request.claim, it.request.is_manual) != (&bid, is_manual));
         let due = election.ballot.as_ref().map_or(election.since + step * rank, |it| it.ends_at);
         if due <= now { self.stand(bid, is_manual, rank, now) } else { self.tick_at(due) }
+    }
+
+    /// The primary as this replica knows it, with every slot that is mapped to it.
+    fn bid(&self) -> Claim {
+        let primary = self.shard_primary();
+        let slots = self.slots().slots_of(primary.id);
+        Claim { owner: primary.id, epoch: primary.config_epoch, slots }
     }
 
     pub(super) fn is_candidate(&self) -> bool {
@@ -127,7 +134,7 @@ impl Cluster {
 
     pub(super) fn hear_vote(&mut self, voter: NodeId, vote: Vote, now: Instant) {
         self.observe_epoch(vote.current_epoch);
-        let (bid, is_manual) = (self.inheritance(), self.is_ready_for_manual_failover());
+        let (bid, is_manual) = (self.bid(), self.is_ready_for_manual_failover());
         let retry_at = now + self.backoff(FIRST_RETRY, PATIENCE);
         let ballot = self.election.as_mut().and_then(|election| election.ballot.as_mut());
         let Some(ballot) = ballot.filter(|ballot| ballot.request.epoch == vote.epoch) else {

@@ -155,33 +155,32 @@ impl Cluster {
         }
     }
 
+    /// A node that claims slots no longer offers them, though only others may have said so yet.
+    pub(super) fn close_offer_by(&mut self, claim: &Claim) {
+        if let Some(peer) = self.peers.get_mut(&claim.owner) {
+            peer.offer.take_if(|offer| !offer.slots.intersection(&claim.slots).is_empty());
+        }
+    }
+
     /// The open offer of this node or, if it is a replica, of its primary.
     pub(super) fn shard_offer(&self) -> Option<&Offer> {
         self.primary_peer().map_or(self.offer.as_ref(), |primary| primary.offer.as_deref())
     }
 
-    /// The slots that this replica would take over: those that are mapped to its primary, and those
-    /// on offer that no later owner claims.
-    pub(super) fn inheritance(&self) -> Claim {
-        let (owner, epoch) = (self.shard_primary().id, self.shard_primary().config_epoch);
-        let mut slots = self.slots().slots_of(owner);
-        if let Some(offer) = self.shard_offer() {
-            let offered =
-                Claim { owner, epoch: epoch.min(offer.epoch), slots: offer.slots.clone() };
-            slots = slots.union(&self.slots_won(&offered, |it| it.config_epoch > offered.epoch));
-        }
-        Claim { owner, epoch, slots }
-    }
-
-    /// Takes the slots of this replica's primary, and what is left of its offer.
-    pub(super) fn inherit(&mut self) {
-        let slots = self.inheritance().slots;
-        let offer = self.shard_offer().cloned();
-        self.assign(&slots, Some(self.myself.id));
-        let offer = offer.map(|it| Offer { slots: it.slots.intersection(&slots), ..it });
-        if let Some(offer) = offer.filter(|it| !it.slots.is_empty()) {
-            self.set_copies(self.copies.union(&offer.slots));
-            self.offer = Some(offer);
+    /// Takes over the open offer of this replica's primary, with its slots. A claim of the target's
+    /// shard does not settle it, since that could be undone by a failover there.
+    pub(super) fn inherit_offer(&mut self) {
+        let Some(offer) = self.shard_offer().cloned() else { return };
+        let target_shard = self.member(offer.target).map(|target| target.shard);
+        let has_them =
+            |it: &Member| it.config_epoch > offer.epoch && Some(it.shard) != target_shard;
+        let offered = Claim { owner: self.myself.id, epoch: offer.epoch, slots: offer.slots };
+        let passed_on = self.rivals(&offered).filter(|(_, rival)| has_them(rival));
+        let slots = offered.slots.difference(&passed_on.map(|(run, _)| run).collect());
+        if !slots.is_empty() {
+            self.assign(&slots, Some(self.myself.id));
+            self.set_copies(self.copies.union(&slots));
+            self.offer = Some(Offer { slots, ..offer });
         }
     }
 

@@ -185,11 +185,10 @@ impl Cluster {
 
     /// Takes the place and the slots of this replica's primary.
     pub(super) fn become_primary(&mut self, epoch: Epoch, now: Instant) {
-        if self.myself.primary.is_none() {
-            return;
-        }
+        let Some(former) = self.myself.primary else { return };
         self.take_epoch(epoch);
-        self.inherit();
+        self.assign(&self.slots().slots_of(former), Some(self.myself.id));
+        self.inherit_offer();
         self.change_role(None, now);
         self.drop_copies();
     }

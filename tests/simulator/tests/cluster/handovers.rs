@@ -310,6 +310,24 @@ fn a_target_whose_replica_is_in_an_election_takes_no_epoch_above_it() -> Verdict
 }
 
 #[test]
+fn slots_stay_with_the_shard_of_the_source_when_both_ends_fail_over_before_the_verdict() -> Verdict
+{
+    let mut scene = Scene::new(5, 10, 0)?;
+    // Only the source's replica hears the target's claim.
+    (0..10).filter(|node| ![1, 5].contains(node)).for_each(|node| scene.it.world.cut(1, node));
+    scene.it.world.cut(5, 6);
+    scene.hand_over(0, 1).ok_or("no offer was made")?;
+    scene.it.run_for(PROMPTLY)?;
+    assert_eq!(scene.it.cluster(5).slots().owner(slot(0)), Some(scene.it.id(1)));
+    [0, 1].into_iter().for_each(|node| scene.it.crash(node));
+    scene.it.run_for(4 * TIMEOUT)?;
+    scene.it.world.mend();
+    scene.run_for(4 * TIMEOUT)?;
+    assert_eq!(scene.owner(0), Some(5));
+    Ok(())
+}
+
+#[test]
 fn a_source_that_forgets_its_offer_is_caught() -> Verdict {
     let mut scene = Scene::new(3, 3, 0)?;
     scene.it.disk_fault = |text| text.replace(" offer ", " ignored ");
