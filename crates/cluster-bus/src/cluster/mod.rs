@@ -24,6 +24,7 @@ mod publishing;
 mod report;
 mod roles;
 mod spares;
+mod verdict;
 mod voting;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -41,7 +42,6 @@ use dataset::Data;
 pub use dataset::Dataset;
 use election::Election;
 use gossip::Telling;
-use handover::Awaited;
 pub use handover::Obstacle;
 pub use health::Summary;
 pub use link::MessageCounts;
@@ -55,6 +55,7 @@ use peer::{News, Peer};
 use publishing::Publishing;
 pub use report::LinkReport;
 pub use roles::Objection;
+use verdict::Awaited;
 
 use crate::store::Variables;
 use crate::{
