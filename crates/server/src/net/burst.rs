@@ -50,10 +50,9 @@ impl Server {
         let (client, burst) = (&mut self.clients[handle], &mut self.burst);
         let replies = self.reply.buffer();
         let len = replies.len();
-        if !(1..=MAX_REPLY).contains(&len)
-            || !(client.output.is_empty() && client.phase == Phase::Open && client.is_ordinary())
-            || client.output.is_held()
-        {
+        let is_ready = client.output.is_empty() && !client.output.is_held();
+        let is_plain = client.phase == Phase::Open && client.is_ordinary();
+        if !(is_ready && is_plain && (1..=MAX_REPLY).contains(&len)) {
             return false;
         }
         if len > MAX_COPIED {
