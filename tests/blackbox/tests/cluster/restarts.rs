@@ -95,15 +95,15 @@ fn a_node_answers_the_bus_while_it_loads() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn the_limit_on_open_files_leaves_room_for_the_bus() {
+fn the_limit_on_open_files_leaves_room_for_threads_and_the_bus() {
     use rustix::process::{Resource, Rlimit, getrlimit, prlimit};
-    let [node] = nodes(&["--maxclients", "10"]);
+    let [node] = nodes(&["--maxclients", "10", "--io-threads", "4"]);
     let limit = Rlimit { current: Some(100), ..getrlimit(Resource::Nofile) };
     prlimit(Some(node.pid()), Resource::Nofile, limit).unwrap();
     node.connect().check("CONFIG SET maxclients 200 => OK");
     let raised = prlimit(Some(node.pid()), Resource::Nofile, limit).unwrap();
-    // Clients, the server's own files, and two links for each of the first 16 nodes.
-    assert_eq!(raised.current, Some(200 + 32 + 2 * 16));
+    // Clients, the server's own files, three I/O threads, and two links for each of the first 16 nodes.
+    assert_eq!(raised.current, Some(200 + 32 + 3 * 4 + 2 * 16));
 }
 
 #[test]
