@@ -71,7 +71,7 @@ fn all() -> Vec<Workload> {
         bytes("bytes-hash", "14-byte field with a 16-byte value in a big hash", ("HSET hash f:############ {16}", Integer)),
         row(&SHRINKING, "bytes-left", "nine tenths of the keys deleted, evenly", MEDIUM_KEYS).scale(3.0),
 
-        row(&IDLE, "idle", "nothing happens", ("PING", Line)).scale(0.0),
+        row(&IDLE, "idle", "nothing happens", ("ECHO {16}", Value(16))).scale(0.0),
         row(&EXPIRY, "expire-at-once", "all keys expire at one instant", KEYS).scale(2.0),
         row(&GROWTH, "grow", "the table grows from empty", KEYS).scale(30.0),
         Workload { min_items: 50_000, ..row(&UNLINKING, "unlink", "UNLINK of one set", ("SADD set m:############", Integer)) }.scale(5.0),

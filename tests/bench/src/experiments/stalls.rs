@@ -21,7 +21,7 @@ pub const GROWTH: Experiment = Experiment {
     },
 };
 
-/// One client pings a server that has nothing else to do. Its waits are the machine's own.
+/// One client talks to a server that has nothing else to do. Its waits are the machine's own.
 pub const IDLE: Experiment = Experiment {
     measure: |trial| {
         let mut generator = Generator::connect(trial.subject, 1, 1)?;
