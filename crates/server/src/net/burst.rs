@@ -47,6 +47,10 @@ impl Server {
     /// did. The client's socket must take its bytes as they are.
     #[inline]
     pub(super) fn add_to_burst(&mut self, handle: Handle) -> bool {
+        // A reply that the socket would take must not count towards evicting a client.
+        if self.client_memory_limit().is_some() {
+            return false;
+        }
         let (client, burst) = (&mut self.clients[handle], &mut self.burst);
         let replies = self.reply.buffer();
         let len = replies.len();
