@@ -66,7 +66,10 @@ impl Feed {
         loop {
             let (batch, is_last) = self.batches.recv().map_err(|_| cancelled())?;
             for record in batch.records() {
-                delay_per_key(self.progress.key_delay.load(Relaxed));
+                // The wait for a batch may have used up the unparking that came with a cancellation.
+                if !self.progress.is_cancelled.load(Relaxed) {
+                    delay_per_key(self.progress.key_delay.load(Relaxed));
+                }
                 if self.progress.is_cancelled.load(Relaxed) {
                     return Err(cancelled());
                 }
